@@ -1,0 +1,1 @@
+add_library(capr-base STATIC arena.c buffer.c mem.c number.c)

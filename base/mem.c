@@ -1,0 +1,37 @@
+#include "base/mem.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static void *checked(void *block, size_t size) {
+    if (block == NULL) {
+        fprintf(stderr, "out of memory allocating %zu bytes\n", size);
+        abort();
+    }
+    return block;
+}
+
+void *mem_alloc(size_t size) {
+    return checked(malloc(size ? size : 1), size);
+}
+
+void *mem_alloc_zeroed(size_t count, size_t size) {
+    return checked(calloc(count ? count : 1, size), count * size);
+}
+
+void *mem_resize(void *block, size_t size) {
+    return checked(realloc(block, size ? size : 1), size);
+}
+
+void *mem_alloc_lines(size_t size) {
+    size = (size + CACHE_LINE_BYTES - 1) / CACHE_LINE_BYTES * CACHE_LINE_BYTES;
+    return memset(checked(aligned_alloc(CACHE_LINE_BYTES, size), size), 0, size);
+}
+
+void *mem_grow(void *array, size_t *capacity, size_t needed, size_t item_size) {
+    size_t grown = *capacity ? *capacity : 16;
+    while (grown < needed)
+        grown *= 2;
+    *capacity = grown;
+    return mem_resize(array, grown * item_size);
+}

@@ -1,0 +1,33 @@
+# Build options and the compiler flags that every target shares.
+
+option(CAPR_TESTS "Build the tests (needs cmocka and hiredis)" OFF)
+option(CAPR_WERROR "Treat warnings as errors" OFF)
+set(CAPR_SANITIZE "" CACHE STRING "Sanitizers to build with: 'address,undefined' or 'thread'")
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+include_directories(${PROJECT_SOURCE_DIR})
+add_compile_definitions(_GNU_SOURCE CAPR_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+                    -Wno-missing-field-initializers)
+if(CAPR_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+if(CAPR_SANITIZE)
+  # Sanitizer builds also keep their assertions.
+  add_compile_options(-fsanitize=${CAPR_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -O1 -UNDEBUG)
+  add_link_options(-fsanitize=${CAPR_SANITIZE})
+elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
+  # A request crosses five libraries; link-time optimisation makes those calls free.
+  include(CheckIPOSupported)
+  check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+endif()

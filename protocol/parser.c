@@ -1,0 +1,144 @@
+#include "protocol/parser.h"
+
+#include <stdio.h>
+
+#include "base/number.h"
+#include "protocol/words.h"
+
+enum {
+    SMALLEST_ARGUMENT_BYTES = sizeof "$0\r\n\r\n" - 1
+};
+
+/* A line such as "*3" or "$5". */
+struct length_line {
+    enum resp_status status;
+    int64_t value;
+    const char *next;
+};
+
+__attribute__((cold)) static enum resp_status malformed(struct resp_parser *parser,
+                                                        const char *why) {
+    snprintf(parser->error, sizeof parser->error, "%s", why);
+    return RESP_MALFORMED;
+}
+
+static enum resp_status invalid_length(struct resp_parser *parser, char type) {
+    return malformed(parser, type == '*' ? "invalid multibulk length" : "invalid bulk length");
+}
+
+/* Like Redis, this takes the byte after a CR, and the two after a bulk string, on trust. */
+__attribute__((noinline)) static struct length_line
+read_any_length(struct resp_parser *parser, const char *at, const char *end, char type) {
+    struct length_line line = {.status = RESP_INCOMPLETE};
+    const char *cr = memchr(at, '\r', (size_t)(end - at));
+    if (cr == NULL && end - at > RESP_MAX_LINE_BYTES) {
+        line.status = malformed(parser, type == '*' ? "too big mbulk count string"
+                                                    : "too big bulk count string");
+    } else if (cr == NULL || cr + 1 == end) {
+        return line;
+    } else if (*at != type) {
+        snprintf(parser->error, sizeof parser->error, "expected '$', got '%c'", *at ? *at : ' ');
+        line.status = RESP_MALFORMED;
+    } else if (!number_parse((struct slice){at + 1, (size_t)(cr - at - 1)}, &line.value)) {
+        line.status = invalid_length(parser, type);
+    } else {
+        line.status = RESP_COMPLETE;
+        line.next = cr + 2;
+    }
+    return line;
+}
+
+/* Nearly every length has one or two digits. */
+static inline struct length_line read_length(struct resp_parser *parser, const char *at,
+                                             const char *end, char type) {
+    if (end - at >= 5 && at[0] == type) {
+        unsigned first = (unsigned char)at[1] - (unsigned)'0';
+        unsigned second = (unsigned char)at[2] - (unsigned)'0';
+        if (first <= 9 && at[2] == '\r')
+            return (struct length_line){RESP_COMPLETE, first, at + 4};
+        if (first - 1 <= 8 && second <= 9 && at[3] == '\r')
+            return (struct length_line){RESP_COMPLETE, first * 10 + second, at + 5};
+    }
+    return read_any_length(parser, at, end, type);
+}
+
+/* Reads `count` bulk strings from `*offset` on, into `argv` unless that is NULL. */
+static inline enum resp_status read_arguments(struct resp_parser *parser, struct slice input,
+                                              size_t *offset, size_t count, struct slice *argv) {
+    const char *at = input.data + *offset;
+    const char *end = input.data + input.len;
+    for (size_t i = 0; i < count; i++) {
+        struct length_line line = read_length(parser, at, end, '$');
+        if (line.status == RESP_MALFORMED)
+            return RESP_MALFORMED;
+        if ((uint64_t)line.value > parser->max_bulk_bytes)
+            return invalid_length(parser, '$');
+        if (line.status == RESP_INCOMPLETE || end - line.next - 2 < line.value) {
+            parser->checked_bytes = (size_t)(at - input.data);
+            parser->arguments_left = count - i;
+            return RESP_INCOMPLETE;
+        }
+        if (argv)
+            argv[i] = (struct slice){line.next, (size_t)line.value};
+        at = line.next + line.value + 2;
+    }
+    *offset = (size_t)(at - input.data);
+    return RESP_COMPLETE;
+}
+
+static enum resp_status check_arguments(struct resp_parser *parser, struct slice input,
+                                        size_t offset, size_t count) {
+    resp_parser_rewind(parser);
+    return read_arguments(parser, input, &offset, count, NULL);
+}
+
+static enum resp_status parse_array(struct resp_parser *parser, struct slice input,
+                                    struct arena *arena, struct resp_request *request) {
+    if (parser->arguments_left) {
+        enum resp_status status =
+            check_arguments(parser, input, parser->checked_bytes, parser->arguments_left);
+        if (status != RESP_COMPLETE)
+            return status;
+    }
+
+    struct length_line line = read_length(parser, input.data, input.data + input.len, '*');
+    if (line.status != RESP_COMPLETE)
+        return line.status;
+    if (line.value > RESP_MAX_ARGUMENTS)
+        return invalid_length(parser, '*');
+
+    request->argc = line.value > 0 ? (size_t)line.value : 0;
+    request->size = (size_t)(line.next - input.data);
+    if (request->argc * SMALLEST_ARGUMENT_BYTES > input.len - request->size)
+        return check_arguments(parser, input, request->size, request->argc);
+    request->argv = arena_alloc(arena, request->argc * sizeof *request->argv);
+    return read_arguments(parser, input, &request->size, request->argc, request->argv);
+}
+
+static enum resp_status parse_inline(struct resp_parser *parser, struct slice input,
+                                     struct arena *arena, struct resp_request *request) {
+    const char *newline =
+        memchr(input.data + parser->checked_bytes, '\n', input.len - parser->checked_bytes);
+    if (newline == NULL) {
+        if (input.len > RESP_MAX_LINE_BYTES)
+            return malformed(parser, "too big inline request");
+        parser->checked_bytes = input.len;
+        return RESP_INCOMPLETE;
+    }
+    resp_parser_rewind(parser);
+
+    struct slice line = {input.data, (size_t)(newline - input.data)};
+    request->size = line.len + 1;
+    if (!words_split(line, arena, &request->argv, &request->argc))
+        return malformed(parser, "unbalanced quotes in request");
+    return RESP_COMPLETE;
+}
+
+enum resp_status resp_parse(struct resp_parser *parser, struct slice input, struct arena *arena,
+                            struct resp_request *request) {
+    if (input.len == 0)
+        return RESP_INCOMPLETE;
+    if (input.data[0] == '*')
+        return parse_array(parser, input, arena, request);
+    return parse_inline(parser, input, arena, request);
+}
