@@ -1,0 +1,1 @@
+"""The benchmark behind scripts/bench: capr-kvd beside Redis, as ratios against targets."""

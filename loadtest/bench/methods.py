@@ -1,0 +1,147 @@
+"""The ways to measure. Each takes one sample of one contender, on a server started for it."""
+
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Protocol
+
+from bench.processes import BenchError, Finished, Server, run_client, serving, two_cores
+
+CAPR_KVD = "capr-kvd"
+CAPR_LOAD = "capr-load"
+REDIS = "redis-server"
+REDIS_BENCHMARK = "redis-benchmark"
+
+KEYS = 1_000_000
+CLIENTS = 50
+PILOT_CPU_SECONDS = 0.1  # ten ticks of the kernel's accounting
+PILOT_BATCHES = 5_000
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What every method works with."""
+
+    programs: Mapping[str, str]  # paths, by the names above
+    server_flags: Sequence[str]  # for capr-kvd only
+    seconds: float  # of one sample: CPU time where that is what counts, otherwise wall time
+
+    def serve(self, name: str, core: int | None = None) -> AbstractContextManager[Server]:
+        return serving(self.programs[name], self.server_flags if name == CAPR_KVD else (), core)
+
+    def run(self, name: str, server: Server, flags: str, core: int | None = None) -> Finished:
+        return run_client(self.programs[name], server, flags.split(), core)
+
+    def fill(self, server: Server, flags: str = "") -> None:
+        self.run(CAPR_LOAD, server, f"-t fill -r {KEYS} {flags}")
+        if (held := server.key_count()) != KEYS:
+            raise BenchError(f"the server holds {held} keys after {KEYS} were set")
+
+
+@dataclass(frozen=True)
+class Sample:
+    value: float
+    note: str = ""
+
+
+class Method(Protocol):
+    @property
+    def unit(self) -> str: ...
+
+    @property
+    def contenders(self) -> tuple[str, str]:
+        """Ours, then the peer."""
+
+    def sample(self, bench: Bench, contender: str) -> Sample: ...
+
+
+def per_cpu_second(cost: Callable[[int], float], pipeline: int, seconds: float) -> Sample:
+    """`cost` runs so many requests and returns their CPU time. Pilot runs warm up, and find how
+    many requests use `seconds` of it."""
+    requests = PILOT_BATCHES * pipeline
+    while (used := cost(requests)) < PILOT_CPU_SECONDS:
+        requests *= 4
+    requests = math.ceil(requests * seconds / used / pipeline) * pipeline
+    return Sample(requests / cost(requests))
+
+
+def _benchmark_flags(test: str, pipeline: int, requests: int) -> str:
+    return f"-q -c {CLIENTS} -r {KEYS} -t {test} -P {pipeline} -n {requests}"
+
+
+@dataclass(frozen=True)
+class ServerCpu:
+    """One of redis-benchmark's tests, divided by the server's CPU time. With few cores, the
+    client would otherwise be the limit."""
+
+    test: str
+    pipeline: int
+    unit = "requests per server CPU second"
+    contenders = (CAPR_KVD, REDIS)
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        server_core, client_core = two_cores()
+        with bench.serve(contender, server_core) as server:
+            bench.fill(server)
+
+            def cost(requests: int) -> float:
+                flags = _benchmark_flags(self.test, self.pipeline, requests)
+                before = server.cpu_seconds()
+                bench.run(REDIS_BENCHMARK, server, flags, client_core)
+                return server.cpu_seconds() - before
+
+            return per_cpu_second(cost, self.pipeline, bench.seconds)
+
+
+@dataclass(frozen=True)
+class ClientCpu:
+    """The same test from both load generators against Redis, divided by their own CPU time."""
+
+    test: str
+    pipeline: int
+    unit = "requests per client CPU second"
+    contenders = (CAPR_LOAD, REDIS_BENCHMARK)
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        server_core, client_core = two_cores()
+        with bench.serve(REDIS, server_core) as server:
+            bench.fill(server)
+
+            def cost(requests: int) -> float:
+                flags = _benchmark_flags(self.test, self.pipeline, requests)
+                return bench.run(contender, server, flags, client_core).cpu_seconds
+
+            # The server is the limit here, so a second of the client's takes several.
+            return per_cpu_second(cost, self.pipeline, bench.seconds / 3)
+
+
+@dataclass(frozen=True)
+class Throughput:
+    """A capr-load workload, with the server free to use every core."""
+
+    flags: str
+    unit = "transactions per second"
+    contenders = (CAPR_KVD, REDIS)
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        with bench.serve(contender) as server:
+            done = bench.run(CAPR_LOAD, server, f"--json --duration {bench.seconds} {self.flags}")
+        return Sample(json.loads(done.output)["results"][0]["rps"])
+
+
+@dataclass(frozen=True)
+class Memory:
+    """How much the resident set grows for each key of 16 bytes."""
+
+    value_bytes: int
+    unit = "resident bytes added per key"
+    contenders = (CAPR_KVD, REDIS)
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        with bench.serve(contender) as server:
+            empty = server.resident_bytes()
+            bench.fill(server, f"-d {self.value_bytes}")
+            full = server.resident_bytes()
+        return Sample((full - empty) / KEYS, f"whole process {full / KEYS:.1f}")

@@ -1,0 +1,132 @@
+"""The servers and load generators that a benchmark starts, and what they use up."""
+
+import os
+import resource
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+HOST = "127.0.0.1"
+READY = "Ready to accept connections"
+PATIENCE_S = 30
+CLIENT_PATIENCE_S = 600
+POLL_INTERVAL_S = 0.01
+
+
+class BenchError(Exception):
+    """Something could not be measured. The message is for the user."""
+
+
+@dataclass(frozen=True)
+class Server:
+    pid: int
+    port: int
+
+    @property
+    def address_flags(self) -> list[str]:
+        return ["-h", HOST, "-p", str(self.port)]
+
+    def cpu_seconds(self) -> float:
+        """User and system time of all its threads."""
+        after_name = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        user_ticks, system_ticks = after_name[11:13]
+        return (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
+
+    def resident_bytes(self) -> int:
+        status = Path(f"/proc/{self.pid}/status").read_text()
+        return int(status.partition("VmRSS:")[2].split()[0]) * 1024
+
+    def key_count(self) -> int:
+        with socket.create_connection((HOST, self.port), PATIENCE_S) as connection:
+            connection.sendall(b"DBSIZE\r\n")
+            with connection.makefile("rb") as replies:
+                reply = replies.readline()
+        if not reply.startswith(b":"):
+            raise BenchError(f"DBSIZE answered {reply!r}")
+        return int(reply[1:])
+
+
+@dataclass(frozen=True)
+class Finished:
+    output: str
+    cpu_seconds: float
+
+
+def two_cores() -> tuple[int, int]:
+    """One for the server and one for the client."""
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) < 2:
+        raise BenchError("a measurement per CPU second needs two cores")
+    return cores[0], cores[-1]
+
+
+def _on_core(command: Sequence[str], core: int | None) -> list[str]:
+    # Pinned from the start, since a server sizes its thread pools by the cores it may use.
+    return [*command] if core is None else ["taskset", "-c", str(core), *command]
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((HOST, 0))
+        return int(probe.getsockname()[1])
+
+
+def _last_line(text: str) -> str:
+    return text.strip().rpartition("\n")[2]
+
+
+def _await_ready(name: str, process: subprocess.Popen[bytes], log: Path) -> None:
+    # The log, rather than the port: whatever else might answer there must get no load.
+    deadline = time.monotonic() + PATIENCE_S
+    while READY not in log.read_text(errors="replace"):
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise BenchError(f"{name} did not start: {_last_line(log.read_text(errors='replace'))}")
+        time.sleep(POLL_INTERVAL_S)
+
+
+@contextmanager
+def serving(program: str, flags: Sequence[str], core: int | None) -> Iterator[Server]:
+    """A fresh server on loopback, in an empty folder, with no persistence unless `flags` say so."""
+    port = _free_port()
+    command = [program, "--bind", HOST, "--save", "", "--appendonly", "no", *flags]
+    command += ["--port", str(port)]
+    with tempfile.TemporaryDirectory(prefix="capr-bench-") as folder:
+        log = Path(folder, "server.log")
+        with log.open("wb") as output:
+            process = subprocess.Popen(
+                _on_core(command, core), cwd=folder, stdout=output, stderr=output
+            )
+        try:
+            _await_ready(Path(program).name, process, log)
+            yield Server(process.pid, port)
+        finally:
+            process.kill()  # its data are of no further use
+            process.wait()
+
+
+def _children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def run_client(program: str, server: Server, flags: Sequence[str], core: int | None) -> Finished:
+    name = Path(program).name
+    before = _children_cpu_seconds()
+    try:
+        done = subprocess.run(
+            _on_core([program, *server.address_flags, *flags], core),
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=CLIENT_PATIENCE_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise BenchError(f"{name} was still running after {CLIENT_PATIENCE_S} s") from None
+    if done.returncode != 0:
+        raise BenchError(f"{name} exited with status {done.returncode}: {_last_line(done.stderr)}")
+    return Finished(done.stdout, _children_cpu_seconds() - before)
