@@ -1,5 +1,6 @@
 """A blocking connection that hides nothing: errors are replies, and it never reconnects."""
 
+import io
 import select
 import socket
 from collections.abc import Iterable, Sequence
@@ -10,12 +11,14 @@ from harness.settings import PATIENCE_S
 
 Command: TypeAlias = Sequence[Argument]
 
+READ_BUFFER_BYTES = 64 * 1024
+
 
 class Client:
     def __init__(self, port: int, protocol: int = 2, host: str = "127.0.0.1") -> None:
         self.socket = socket.create_connection((host, port), timeout=PATIENCE_S)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.stream = self.socket.makefile("rb", buffering=64 * 1024)
+        self.stream = io.BufferedReader(socket.SocketIO(self.socket, "rb"), READ_BUFFER_BYTES)
         if protocol != 2:
             hello = self.call("HELLO", protocol)
             assert isinstance(hello, dict), hello

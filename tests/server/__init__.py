@@ -1,0 +1,1 @@
+"""The server's behaviour, as its clients see it over sockets."""

@@ -1,0 +1,60 @@
+"""How a test steers blocks through the engine, and reads what the engine did with them."""
+
+import time
+from dataclasses import astuple, dataclass
+
+import pytest
+
+from harness.resp import OK
+from harness.settings import PATIENCE_S
+
+POLICIES = ("abort", "partial", "adaptive")
+
+INLINE_COMMANDS = 64
+SHORT_BLOCKS_INLINE = ("--txn-inline-commands", INLINE_COMMANDS)
+BLOCKS_ON_WORKERS = ("--txn-inline-commands", 0)
+# Conflicts need threads that overlap, however few cores the machine has.
+SEVERAL_THREADS = ("--io-threads", 3, "--txn-workers", 4)
+
+each_policy = pytest.mark.parametrize("policy", POLICIES)
+each_placement = pytest.mark.parametrize(
+    "placement", [SHORT_BLOCKS_INLINE, BLOCKS_ON_WORKERS], ids=["inline", "workers"]
+)
+
+# Costs the server much and the test little, so it holds a block open while others conflict.
+SLOW_COMMAND = ("LCS", "ballast:a", "ballast:b", "LEN")
+
+
+def add_ballast(client, length=300):
+    """Gives SLOW_COMMAND its keys, and returns its reply. Its cost is the square of `length`."""
+    assert client.call("MSET", "ballast:a", "x" * length, "ballast:b", "x" * length) == OK
+    return length
+
+
+@dataclass(frozen=True)
+class Counters:
+    commits: int
+    rollbacks: int
+    commands_kept: int
+    commands_redone: int
+
+    @classmethod
+    def read(cls, client):
+        info = client.info("transactions")
+        return cls(*(int(info[f"txn_{name}"]) for name in cls.__annotations__))
+
+    def __sub__(self, earlier):
+        return Counters(*(a - b for a, b in zip(astuple(self), astuple(earlier), strict=True)))
+
+
+def rounds_until_rolled_back(client, rollbacks, at_least=1):
+    """Counts rounds, from 0, until there have been that many rollbacks since the first."""
+    start = Counters.read(client)
+    deadline = time.monotonic() + PATIENCE_S
+    done = 0
+    while (seen := (Counters.read(client) - start).rollbacks) < rollbacks or done < at_least:
+        assert seen >= rollbacks or time.monotonic() < deadline, (
+            f"only {seen} rollbacks in {done} rounds"
+        )
+        yield done
+        done += 1
