@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 
 static void *checked(void *block, size_t size) {
     if (block == NULL) {
@@ -26,6 +27,12 @@ void *mem_resize(void *block, size_t size) {
 void *mem_alloc_lines(size_t size) {
     size = (size + CACHE_LINE_BYTES - 1) / CACHE_LINE_BYTES * CACHE_LINE_BYTES;
     return memset(checked(aligned_alloc(CACHE_LINE_BYTES, size), size), 0, size);
+}
+
+void *mem_map_pages(size_t size) {
+    void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return checked(pages == MAP_FAILED ? NULL : pages, size);
 }
 
 void *mem_grow(void *array, size_t *capacity, size_t needed, size_t item_size) {

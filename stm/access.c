@@ -1,0 +1,21 @@
+/* The reads and writes that short work and transactions share, sent to one or the other. */
+#include "stm/short_work.h"
+#include "stm/speculate.h"
+
+const struct stm_entry *stm_read(struct stm_txn *txn, const struct stm_key *key) {
+    return txn->is_short_work ? short_read(txn, key) : speculate_read(txn, key);
+}
+
+char *stm_put(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape) {
+    return txn->is_short_work ? short_write(txn, key, shape, false)
+                              : speculate_write(txn, key, shape, false);
+}
+
+char *stm_edit(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape) {
+    return txn->is_short_work ? short_write(txn, key, shape, true)
+                              : speculate_write(txn, key, shape, true);
+}
+
+bool stm_delete(struct stm_txn *txn, const struct stm_key *key) {
+    return txn->is_short_work ? short_delete(txn, key) : speculate_delete(txn, key);
+}

@@ -1,0 +1,125 @@
+/* The stripes of the reads are locked as well as those of the writes. With the writes' alone, two
+ * commits that each read what the other writes would both find themselves GREEN. And nothing is
+ * unlocked until every reader is marked, or one could see a new value beside an old. */
+#include "stm/commit.h"
+
+#include "stm/contention.h"
+#include "stm/watch.h"
+
+static void lock_stripes(struct stm_txn *txn) {
+    if (txn->attempt.holds_stripes)
+        return;
+    if (txn->attempt.needs_all_stripes)
+        stripe_set_fill(&txn->stripes);
+    else if (txn->attempt.program.watch)
+        watch_add_stripes(txn->attempt.program.watch, &txn->stripes);
+    stripe_set_lock(&txn->stripes, txn->thread);
+    txn->attempt.holds_stripes = true;
+}
+
+static bool meets_reservation(struct stm_txn *txn) {
+    if (view_is_changed(&txn->view) && contention_blocks_flush(txn))
+        return true;
+    bool writes_keys = view_is_changed(&txn->view);
+    for (const struct item *item = txn->workspace.items; item; item = item->older) {
+        if (item->version && contention_blocks_key(txn, item->reader.key.hash))
+            return true;
+        writes_keys |= item->version && item->kind == ITEM_KEY;
+    }
+    return writes_keys && contention_blocks_membership(txn);
+}
+
+/* A key that is absent both before and after has not changed. One that was seen alive and has
+ * expired since is caught by its deadline. */
+static void mark_readers_of_replaced(struct stm_txn *txn, struct space *const *new_spaces) {
+    struct stm_map *map = txn->map;
+    for (uint32_t stripe = 0; stripe < STRIPES; stripe++) {
+        for (struct reader *reader = map->stripes[stripe].readers, *next; reader; reader = next) {
+            next = reader->next;
+            const struct stm_key *key = &reader->key;
+            if (key->db == map_cell_db(map) || new_spaces[key->db] == map_space(map, key->db))
+                continue;
+            if (reader->saw_value ||
+                entry_is_alive(space_find(new_spaces[key->db], key->hash, key->name),
+                               txn->moment.now_ms))
+                reader_mark(reader, STM_REASON_FLUSH);
+        }
+    }
+}
+
+/* Gives each database the contents that the view says, and keeps those left over to be freed. */
+static void publish_view(struct stm_txn *txn) {
+    struct stm_map *map = txn->map;
+    struct space **spaces = stm_scratch(txn, map->databases * sizeof *spaces);
+    struct space **displaced = mem_alloc(map->databases * sizeof *displaced);
+    for (uint32_t db = 0; db < map->databases; db++)
+        displaced[db] = map_space(map, db);
+    for (uint32_t db = 0; db < map->databases; db++) {
+        uint32_t source = view_source(&txn->view, db);
+        spaces[db] = NULL;
+        if (!source_is_fresh(source, map->databases)) {
+            spaces[db] = displaced[source];
+            displaced[source] = NULL;
+        }
+    }
+    for (uint32_t db = 0; db < map->databases; db++) {
+        if (spaces[db] == NULL && displaced[db] && !hint_load(&displaced[db]->ever_had_keys)) {
+            spaces[db] = displaced[db];
+            displaced[db] = NULL;
+        } else if (spaces[db] == NULL) {
+            spaces[db] = space_create(&map->space_pool, map->last_snapshot);
+        }
+    }
+
+    mark_readers_of_replaced(txn, spaces);
+    for (uint32_t db = 0; db < map->databases; db++) {
+        if (spaces[db] != map_space(map, db))
+            store_mark_membership(map, db, STM_REASON_FLUSH);
+        hint_store(&map->spaces[db], spaces[db]);
+    }
+    txn->attempt.displaced = displaced;
+}
+
+/* The table takes over the newest version, and the item the old entry, to free after unlocking. */
+static void publish_key(struct stm_txn *txn, struct item *item) {
+    struct stm_key key = item->reader.key;
+    if (view_is_changed(&txn->view)) {
+        /* A watch is broken by the write even if a later flush or swap took the key away. */
+        key.db = item->named_db;
+        readers_mark_key(map_stripe(txn->map, key.hash)->readers, &key, STM_REASON_WRITE);
+        key.db = view_locate(&txn->view, txn->map->databases, item->reader.key.db);
+        if (key.db == txn->map->databases)
+            return;
+    }
+    struct place place = place_find(txn->map, &key);
+    store_replace(txn->thread, &txn->moment, &place, item->version->value.entry);
+    item->version->value.entry = place.entry;
+}
+
+static void publish(struct stm_txn *txn) {
+    if (view_is_changed(&txn->view))
+        publish_view(txn);
+    for (struct item *item = txn->workspace.items; item; item = item->older) {
+        txn_deregister(txn, item);
+        if (item->version && item->kind == ITEM_CELL)
+            store_cell(txn->thread, &txn->moment, &item->reader.key, item->version->value.word);
+        else if (item->version)
+            publish_key(txn, item);
+    }
+    txn->attempt.is_published = true;
+}
+
+enum commit_result commit(struct stm_txn *txn) {
+    lock_stripes(txn);
+    txn->moment = moment_now(txn->map);
+
+    const struct stm_watch *watch = txn->attempt.program.watch;
+    if (watch && stm_watch_is_broken(watch, txn->moment.now_ms))
+        return COMMIT_WATCH_BROKEN;
+    if (txn_is_spoiled(txn))
+        return COMMIT_SPOILED;
+    if (contention_is_active(txn->map) && meets_reservation(txn))
+        return COMMIT_BLOCKED;
+    publish(txn);
+    return COMMIT_DONE;
+}

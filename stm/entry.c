@@ -1,0 +1,79 @@
+#include "stm/entry.h"
+
+#include <assert.h>
+
+#include "base/mem.h"
+
+enum {
+    KIND_BITS = 32 - STM_STAMP_BITS,
+    ALLOCATION_UNIT_BYTES = 16, /* also the alignment that table slots rely on */
+};
+
+static uint32_t stamped(uint8_t kind, int64_t now_ms) {
+    return (uint32_t)((uint64_t)now_ms / 1000) << KIND_BITS | kind;
+}
+
+void stm_entry_touch(const struct stm_entry *entry, int64_t now_ms) {
+    _Atomic uint32_t *word = (_Atomic uint32_t *)&entry->kind_and_stamp;
+    uint32_t old = atomic_load_explicit(word, memory_order_relaxed);
+    uint32_t new = stamped((uint8_t)old, now_ms);
+    if (new != old) /* a hot key's cache line stays shared between cores */
+        atomic_store_explicit(word, new, memory_order_relaxed);
+}
+
+uint32_t stm_entry_idle_s(const struct stm_entry *entry, int64_t now_ms) {
+    uint32_t word = atomic_load_explicit(&entry->kind_and_stamp, memory_order_relaxed);
+    /* A thread with a later clock may have touched it, so a second in the future counts as now. */
+    uint32_t idle_s = (stamped((uint8_t)word, now_ms + 1000) - word) >> KIND_BITS;
+    return idle_s ? idle_s - 1 : 0;
+}
+
+static size_t footprint(size_t name_len, size_t size, bool has_deadline) {
+    size_t bytes = sizeof(struct stm_entry) + name_len + size + has_deadline * sizeof(int64_t);
+    return (bytes + ALLOCATION_UNIT_BYTES - 1) & ~(size_t)(ALLOCATION_UNIT_BYTES - 1);
+}
+
+static void set_shape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms) {
+    assert(shape.size <= STM_MAX_BYTES);
+    atomic_store_explicit(&entry->kind_and_stamp, stamped(shape.kind, now_ms),
+                          memory_order_relaxed);
+    entry->size = (uint32_t)shape.size;
+    entry->has_deadline = shape.deadline_ms != STM_NO_DEADLINE;
+    if (entry->has_deadline)
+        memcpy(entry_bytes(entry) + shape.size, &shape.deadline_ms, sizeof shape.deadline_ms);
+}
+
+struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
+                               const struct stm_entry *original) {
+    assert(name.len <= STM_MAX_BYTES);
+    struct stm_entry *entry =
+        mem_alloc(footprint(name.len, shape.size, shape.deadline_ms != STM_NO_DEADLINE));
+    *entry = (struct stm_entry){.references = 1, .name_len = (uint32_t)name.len};
+    memcpy(entry->bytes, name.data, name.len);
+    if (original) {
+        struct slice value = stm_entry_value(original);
+        memcpy(entry_bytes(entry), value.data, value.len < shape.size ? value.len : shape.size);
+    }
+    set_shape(entry, shape, now_ms);
+    return entry;
+}
+
+struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms) {
+    size_t needed = footprint(entry->name_len, shape.size, shape.deadline_ms != STM_NO_DEADLINE);
+    if (needed != footprint(entry->name_len, entry->size, entry->has_deadline))
+        entry = mem_resize(entry, needed);
+    set_shape(entry, shape, now_ms);
+    return entry;
+}
+
+struct stm_entry *entry_retain(struct stm_entry *entry) {
+    if (entry)
+        atomic_fetch_add_explicit(&entry->references, 1, memory_order_relaxed);
+    return entry;
+}
+
+void entry_release(struct stm_entry *entry) {
+    if (entry && (!entry_is_shared(entry) ||
+                  atomic_fetch_sub_explicit(&entry->references, 1, memory_order_acq_rel) == 1))
+        free(entry);
+}

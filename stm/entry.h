@@ -1,0 +1,89 @@
+/* One version of one key: its name, value and deadline in a single allocation.
+ *
+ * 1. An entry that more than one holder refers to never changes, but for its access stamp.
+ * 2. New references to a published entry are taken only under its stripe's lock, so whoever holds
+ *    that lock and finds one reference may change the entry in place.
+ */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/slice.h"
+
+#define STM_NO_DEADLINE INT64_MAX
+
+enum {
+    STM_MAX_BYTES = INT32_MAX, /* of a key, and of a value */
+    STM_STAMP_BITS = 24,       /* the access stamp counts seconds, and wraps after 194 days */
+};
+
+struct stm_entry {
+    _Atomic uint32_t references;
+    _Atomic uint32_t kind_and_stamp;
+    uint32_t name_len : 31;
+    uint32_t has_deadline : 1;
+    uint32_t size;
+    char bytes[]; /* the name, the value, then the deadline if there is one; none is aligned */
+};
+
+/* What a write asks for. */
+struct stm_shape {
+    size_t size;
+    int64_t deadline_ms; /* the last moment at which the key is alive, or STM_NO_DEADLINE */
+    uint8_t kind;        /* the caller's own type tag */
+};
+
+static inline struct slice stm_entry_name(const struct stm_entry *entry) {
+    return (struct slice){entry->bytes, entry->name_len};
+}
+
+static inline struct slice stm_entry_value(const struct stm_entry *entry) {
+    return (struct slice){entry->bytes + entry->name_len, entry->size};
+}
+
+static inline uint8_t stm_entry_kind(const struct stm_entry *entry) {
+    return (uint8_t)atomic_load_explicit(&entry->kind_and_stamp, memory_order_relaxed);
+}
+
+static inline int64_t stm_entry_deadline(const struct stm_entry *entry) {
+    int64_t deadline_ms = STM_NO_DEADLINE;
+    if (entry->has_deadline)
+        memcpy(&deadline_ms, entry->bytes + entry->name_len + entry->size, sizeof deadline_ms);
+    return deadline_ms;
+}
+
+static inline struct stm_shape stm_entry_shape(const struct stm_entry *entry) {
+    return (struct stm_shape){entry->size, stm_entry_deadline(entry), stm_entry_kind(entry)};
+}
+
+/* The access stamp is a statistic, outside transactions: a write sets it, and so does this. */
+void stm_entry_touch(const struct stm_entry *entry, int64_t now_ms);
+uint32_t stm_entry_idle_s(const struct stm_entry *entry, int64_t now_ms);
+
+/* The rest is for the engine. */
+
+static inline char *entry_bytes(struct stm_entry *entry) {
+    return entry->bytes + entry->name_len;
+}
+
+static inline bool entry_is_alive(const struct stm_entry *entry, int64_t now_ms) {
+    return entry && now_ms <= stm_entry_deadline(entry);
+}
+
+/* Acquire pairs with entry_release(): the last other holder has finished reading. */
+static inline bool entry_is_shared(const struct stm_entry *entry) {
+    return atomic_load_explicit(&entry->references, memory_order_acquire) > 1;
+}
+
+/* The value starts as the first bytes of `original`, which may be NULL; the rest is undefined. */
+struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
+                               const struct stm_entry *original);
+
+/* For an entry that is not shared. It keeps the value's first bytes, and may move. */
+struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms);
+
+/* Both accept NULL. */
+struct stm_entry *entry_retain(struct stm_entry *entry);
+void entry_release(struct stm_entry *entry);

@@ -1,0 +1,66 @@
+/* The shared state of the engine.
+ *
+ * Lock order: stripes in ascending order, then at most one leaf latch.
+ *
+ * No commit writes anything here but its own stripes, unless a snapshot is open, a database is
+ * being scanned, or a transaction is starving.
+ */
+#pragma once
+
+#include <stdalign.h>
+
+#include "base/mem.h"
+#include "stm/latch.h"
+#include "stm/readers.h"
+#include "stm/space.h"
+
+enum {
+    HASH_SECRET_WORDS = 24
+};
+
+struct stripe {
+    struct latch latch;
+    struct reader *readers;
+};
+
+struct stm_map {
+    /* What every commit reads, and few write. */
+    _Atomic int64_t now_ms;
+    _Atomic uint64_t newest_snapshot;    /* of those that are open, or 0 */
+    _Atomic uint32_t membership_readers; /* registered, or marked and not yet rolled back */
+    _Atomic uint32_t reservers;
+
+    uint32_t databases;
+    /* One for each database, and a last for the old versions of cells. They change only while
+     * every stripe is held. */
+    struct space *_Atomic *spaces;
+    uint64_t secret[HASH_SECRET_WORDS];
+
+    alignas(CACHE_LINE_BYTES) struct stripe stripes[STRIPES];
+
+    struct latch membership_latch; /* a leaf */
+    struct reader *membership;     /* those who have counted or scanned the database in `key.db` */
+
+    struct latch snapshot_latch; /* a leaf */
+    struct snapshot *snapshots;  /* open ones, newest first */
+    uint64_t last_snapshot;      /* guarded by stripe 0 */
+
+    _Atomic uint64_t last_ticket;
+    struct stm_thread *_Atomic threads; /* only ever grows */
+    struct space_pool space_pool;
+    uint64_t reap_cursor;
+};
+
+/* The database number in the key of a cell. */
+static inline uint32_t map_cell_db(const struct stm_map *map) {
+    return map->databases;
+}
+
+/* Any one stripe's lock keeps the answer true. */
+static inline struct space *map_space(const struct stm_map *map, uint32_t db) {
+    return hint_load(&map->spaces[db]);
+}
+
+static inline struct stripe *map_stripe(struct stm_map *map, uint64_t hash) {
+    return &map->stripes[stripe_of(hash)];
+}

@@ -1,0 +1,42 @@
+/* A lookup is three cache misses in a row: table, slot, entry. Taking each level for many keys at
+ * once lets the misses of a level overlap. */
+#include "stm/stripes.h"
+
+static const struct table *table_for(const struct stm_map *map, const struct stm_key *key) {
+    return &map_space(map, key->db)->tables[stripe_of(key->hash)];
+}
+
+/* With no lock the two fields may not match, but a prefetch of any address is harmless. */
+static void prefetch_slots(const struct table *table, uint32_t tag) {
+    uintptr_t slots = (uintptr_t)hint_load(&table->slots);
+    uintptr_t home = slots + table_home(hint_load(&table->capacity), tag) * sizeof(uint64_t);
+    if (slots == 0)
+        return;
+    __builtin_prefetch((const void *)home);
+    __builtin_prefetch((const void *)(home + CACHE_LINE_BYTES / 2)); /* a probe often runs on */
+}
+
+/* Reading a slot does need the lock, since its array may be being freed. */
+static void prefetch_entry(struct stm_thread *thread, const struct stm_key *key) {
+    if (!latch_try(&map_stripe(thread->map, key->hash)->latch, thread->holder))
+        return;
+    uint64_t slot = *table_seek(table_for(thread->map, key), tag_of(key->hash));
+    stripe_unlock(thread->map, stripe_of(key->hash));
+    if (slot && slot_tag(slot) == tag_of(key->hash)) {
+        uintptr_t entry = (uintptr_t)slot_entry(slot);
+        __builtin_prefetch((const void *)entry);
+        __builtin_prefetch((const void *)(entry + CACHE_LINE_BYTES * 3 / 4 - 1));
+    }
+}
+
+void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t count) {
+    struct stm_map *map = thread->map;
+    for (size_t i = 0; i < count; i++) {
+        __builtin_prefetch(map_stripe(map, keys[i].hash), 1);
+        __builtin_prefetch(table_for(map, &keys[i]));
+    }
+    for (size_t i = 0; i < count; i++)
+        prefetch_slots(table_for(map, &keys[i]), tag_of(keys[i].hash));
+    for (size_t i = 0; i < count; i++)
+        prefetch_entry(thread, &keys[i]);
+}

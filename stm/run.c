@@ -1,0 +1,154 @@
+/* Drives a transaction: runs its steps, rolls back when one is left, and commits. */
+#include <assert.h>
+
+#include "stm/commit.h"
+#include "stm/contention.h"
+#include "stm/rollback.h"
+
+enum {
+    /* Under the adaptive policy, a program of so few steps is cheaper to run again. */
+    MOST_STEPS_WITHOUT_CHECKPOINTS = 8,
+    /* A repair found at the commit runs under its locks, where nothing can spoil it again, if it is
+     * no longer than short work may be. */
+    MOST_STEPS_UNDER_LOCKS = 64,
+};
+
+static enum recovery choose_recovery(const struct stm_program *program) {
+    if (program->policy == STM_ABORT)
+        return RECOVER_RESTART;
+    if (program->policy == STM_PARTIAL || program->independent_steps == 0)
+        return RECOVER_PARTIAL;
+    return program->independent_steps <= MOST_STEPS_WITHOUT_CHECKPOINTS ? RECOVER_RESTART
+                                                                        : RECOVER_REPAIR;
+}
+
+void stm_txn_start(struct stm_txn *txn, const struct stm_program *program) {
+    txn->attempt = (struct attempt){
+        .program = *program,
+        .recovery = choose_recovery(program),
+        .last_step = UINT32_MAX,
+        .alive_until_ms = STM_NO_DEADLINE,
+    };
+    txn->moment.now_ms = seam_load(&txn->map->now_ms);
+}
+
+/* Work after a spoiled read is wasted, so stop at once rather than at the next first read. But a
+ * repair wastes little, and a transaction that never writes may not have to roll back at all. */
+static bool should_roll_back_early(const struct stm_txn *txn) {
+    return txn->attempt.recovery != RECOVER_REPAIR && txn->attempt.has_written &&
+           status_is_red(&txn->status);
+}
+
+/* Runs every step that does not stand. Returns false if one cancels the transaction. */
+static bool run_steps(struct stm_txn *txn) {
+    struct attempt *attempt = &txn->attempt;
+    struct workspace *workspace = &txn->workspace;
+    for (; attempt->step <= attempt->last_step; attempt->step++) {
+        uint32_t index = attempt->step;
+        if (index < workspace->step_count && workspace->steps[index].stands)
+            continue;
+        if (should_roll_back_early(txn))
+            txn_leave_step(txn);
+        if (attempt->recovery != RECOVER_RESTART)
+            workspace_begin_step(workspace, index);
+
+        txn_release_scratch(txn);
+        enum stm_step_result result = attempt->program.step(attempt->program.context, txn, index);
+        if (result == STM_STEP_CANCEL)
+            return false;
+        if (result == STM_STEP_LAST)
+            attempt->last_step = index;
+        if (attempt->recovery != RECOVER_RESTART)
+            workspace->steps[index].stands = true;
+        attempt->steps_standing++;
+    }
+    return true;
+}
+
+static void recover_at_commit(struct stm_txn *txn) {
+    if (txn->attempt.recovery != RECOVER_REPAIR) {
+        txn_release_stripes(txn);
+        rollback(txn);
+    } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS) {
+        contention_reserve(txn);
+        txn_release_stripes(txn);
+    }
+}
+
+static bool watch_is_broken(const struct stm_txn *txn) {
+    const struct stm_watch *watch = txn->attempt.program.watch;
+    return watch && stm_watch_is_broken(watch, seam_load(&txn->map->now_ms));
+}
+
+static enum stm_outcome run_to_outcome(struct stm_txn *txn) {
+    for (;;) {
+        if (watch_is_broken(txn))
+            return STM_WATCH_BROKEN;
+        if (!run_steps(txn))
+            return STM_CANCELLED;
+        /* With nothing written it commits at its last GREEN read. A watch that is whole now was
+         * whole then. */
+        if (!txn_has_writes(txn))
+            return watch_is_broken(txn) ? STM_WATCH_BROKEN : STM_COMMITTED;
+
+        switch (commit(txn)) {
+        case COMMIT_DONE:
+            return STM_COMMITTED;
+        case COMMIT_WATCH_BROKEN:
+            return STM_WATCH_BROKEN;
+        case COMMIT_BLOCKED:
+            contention_note_setback(txn);
+            return STM_BLOCKED;
+        case COMMIT_SPOILED:
+            recover_at_commit(txn);
+            break;
+        }
+    }
+}
+
+enum stm_outcome stm_txn_run(struct stm_txn *txn, struct stm_thread *worker) {
+    assert(worker->holder == LATCH_BY_WORKER);
+    txn->thread = worker;
+    if (txn->attempt.program.access == STM_SNAPSHOT) {
+        txn->attempt.snapshot = snapshot_open(worker);
+        txn->moment.now_ms = txn->attempt.snapshot->now_ms;
+    }
+
+    if (_setjmp(txn->conflict) != 0) {
+        txn_release_stripes(txn);
+        rollback(txn);
+    }
+    enum stm_outcome outcome = run_to_outcome(txn);
+    txn_release_stripes(txn);
+    if (outcome == STM_COMMITTED)
+        thread_count(worker, STM_COUNT_COMMITS, 1);
+    return outcome;
+}
+
+static void release_displaced_spaces(struct stm_txn *txn) {
+    for (uint32_t db = 0; db < txn->map->databases; db++) {
+        if (txn->attempt.displaced[db])
+            space_release(&txn->map->space_pool, txn->attempt.displaced[db]);
+    }
+    free(txn->attempt.displaced);
+}
+
+void stm_txn_finish(struct stm_txn *txn, struct stm_thread *worker) {
+    txn->thread = worker;
+    if (!txn->attempt.is_published) {
+        for (struct item *item = txn->workspace.items; item; item = item->older)
+            txn_deregister(txn, item);
+    }
+    hint_store(&txn->status.conflicts, NULL); /* nobody can reach it now */
+    contention_finish(txn);
+
+    if (txn->attempt.snapshot)
+        snapshot_close(txn->attempt.snapshot, worker);
+    workspace_reset(&txn->workspace);
+    if (txn->attempt.displaced)
+        release_displaced_spaces(txn);
+    if (txn->view.sources)
+        view_free(&txn->view);
+    stripe_set_clear(&txn->stripes);
+    txn_release_scratch(txn);
+}

@@ -1,0 +1,203 @@
+#include "stm/speculate.h"
+
+#include <assert.h>
+
+#include "stm/stash.h"
+
+/* A step edits a copy of what an earlier step wrote, so that there is a checkpoint between them,
+ * but only while copying costs no more than this for each edit. */
+enum {
+    COPY_BYTES_PER_EDIT = 512
+};
+
+static bool is_repairing(const struct stm_txn *txn) {
+    return txn->attempt.step + 1 < txn->workspace.step_count;
+}
+
+/* A repaired step does something that the steps left standing after it did not allow for. */
+static _Noreturn void give_up_later_steps(struct stm_txn *txn) {
+    txn->attempt.has_unforeseen_dependency = true;
+    txn_leave_step(txn);
+}
+
+static struct item *add_item(struct stm_txn *txn, const struct stm_key *key, enum item_kind kind) {
+    uint32_t stripe = stripe_of(key->hash);
+    if (txn->attempt.holds_stripes && !stripe_set_has(&txn->stripes, stripe))
+        txn_release_stripes(txn); /* it could not be locked in order */
+    stripe_set_add(&txn->stripes, stripe);
+    return workspace_add(&txn->workspace, key, kind);
+}
+
+/* The key's item, noted as touched by the running step. */
+static struct item *touch(struct stm_txn *txn, const struct stm_key *key, enum item_kind kind) {
+    struct stm_key source_key = *key;
+    if (kind == ITEM_KEY)
+        source_key.db = view_source(&txn->view, key->db);
+    struct item *item = workspace_find(&txn->workspace, &source_key, kind);
+    if (item == NULL) {
+        item = add_item(txn, &source_key, kind);
+        item->named_db = (uint16_t)key->db;
+    }
+    if (txn->attempt.recovery == RECOVER_RESTART)
+        return item;
+
+    uint32_t step = txn->attempt.step;
+    if (item->version && item->version->last_step > step)
+        give_up_later_steps(txn);
+    if (item->last_step < step)
+        item->last_step = step;
+    if (item->is_read && item->read_step > step)
+        item->read_step = step;
+    workspace_log_access(&txn->workspace, step, item);
+    return item;
+}
+
+/* Returns whether the item has changed since the transaction's snapshot. */
+static bool look_up(const struct stm_txn *txn, struct item *item) {
+    const struct stm_key *key = &item->reader.key;
+    const struct snapshot *snapshot = txn->attempt.snapshot;
+    const struct space *space = txn_space(txn, key->db);
+    struct stm_entry *entry = NULL;
+    bool is_stashed = snapshot && stash_find(space, key->hash, key->name, snapshot->id, &entry);
+
+    if (item->kind == ITEM_CELL) {
+        memcpy(&item->base.word, is_stashed ? (void *)entry_bytes(entry) : key_cell(key),
+               sizeof item->base.word);
+        return is_stashed;
+    }
+    if (!is_stashed)
+        entry = space_find(space, key->hash, key->name);
+    item->reader.saw_value = entry_is_alive(entry, txn->moment.now_ms);
+    item->base.entry = item->reader.saw_value ? entry_retain(entry) : NULL;
+    return is_stashed || space != map_space(txn->map, key->db);
+}
+
+/* The paper's first read of a shared object. An absent key is registered like any other. */
+static void read_shared(struct stm_txn *txn, struct item *item) {
+    uint32_t stripe = stripe_of(item->reader.key.hash);
+    txn_enter_stripe(txn, stripe);
+    bool is_stale = look_up(txn, item);
+    txn_register(txn, item, &txn->map->stripes[stripe].readers, is_stale);
+    txn_exit_stripe(txn, stripe);
+
+    if (item->kind == ITEM_KEY && item->base.entry)
+        txn_limit_read(txn, item, stm_entry_deadline(item->base.entry));
+}
+
+static union value current_value(struct stm_txn *txn, struct item *item) {
+    if (item->version)
+        return item->version->value;
+    if (!item->is_read && !source_is_fresh(item->reader.key.db, txn->map->databases))
+        read_shared(txn, item);
+    return item->base;
+}
+
+static void note_writing(struct stm_txn *txn) {
+    struct attempt *attempt = &txn->attempt;
+    assert(attempt->program.access == STM_MAY_WRITE || attempt->program.access == STM_WILL_WRITE);
+    attempt->has_written = true;
+    if (attempt->snapshot) {
+        /* It has stayed registered, so its next check finds whatever the snapshot was hiding. */
+        snapshot_close(attempt->snapshot, txn->thread);
+        attempt->snapshot = NULL;
+    }
+}
+
+static void prepare_write(struct stm_txn *txn, const struct item *item) {
+    if (item->last_step > txn->attempt.step && is_repairing(txn))
+        give_up_later_steps(txn);
+    note_writing(txn);
+}
+
+const struct stm_entry *speculate_read(struct stm_txn *txn, const struct stm_key *key) {
+    return current_value(txn, touch(txn, key, ITEM_KEY)).entry;
+}
+
+static bool edits_in_place(const struct version *version, uint32_t step) {
+    return version && version->value.entry &&
+           (version->last_step == step ||
+            version->value.entry->size / COPY_BYTES_PER_EDIT >= version->edits);
+}
+
+char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape,
+                      bool keep) {
+    struct item *item = touch(txn, key, ITEM_KEY);
+    const struct stm_entry *original = keep ? current_value(txn, item).entry : NULL;
+    prepare_write(txn, item);
+
+    uint32_t step = txn_checkpoint(txn);
+    struct version *version = item->version;
+    if (keep && edits_in_place(version, step)) {
+        version->value.entry = entry_reshape(version->value.entry, shape, txn->moment.now_ms);
+        version->last_step = step;
+        version->edits++;
+        return entry_bytes(version->value.entry);
+    }
+    struct stm_entry *entry = entry_create(key->name, shape, txn->moment.now_ms, original);
+    workspace_write(&txn->workspace, item, step, (union value){.entry = entry});
+    return entry_bytes(entry);
+}
+
+bool speculate_delete(struct stm_txn *txn, const struct stm_key *key) {
+    struct item *item = touch(txn, key, ITEM_KEY);
+    if (current_value(txn, item).entry == NULL)
+        return false;
+    prepare_write(txn, item);
+    workspace_write(&txn->workspace, item, txn_checkpoint(txn), (union value){.entry = NULL});
+    return true;
+}
+
+/* Addresses are not chosen by clients, so a fixed mixer is enough. */
+static struct item *touch_cell(struct stm_txn *txn, const uint64_t *cell) {
+    uint64_t hash = (uintptr_t)cell * UINT64_C(0x9E3779B97F4A7C15);
+    struct stm_key key = {
+        {(const char *)&cell, sizeof cell}, hash ^ hash >> 32, map_cell_db(txn->map)};
+    return touch(txn, &key, ITEM_CELL);
+}
+
+uint64_t stm_cell_read(struct stm_txn *txn, const uint64_t *cell) {
+    assert(!txn->is_short_work);
+    return current_value(txn, touch_cell(txn, cell)).word;
+}
+
+void stm_cell_write(struct stm_txn *txn, uint64_t *cell, uint64_t word) {
+    assert(!txn->is_short_work);
+    struct item *item = touch_cell(txn, cell);
+    prepare_write(txn, item);
+    workspace_write(&txn->workspace, item, txn_checkpoint(txn), (union value){.word = word});
+}
+
+void speculate_widen(struct stm_txn *txn) {
+    assert(!txn->is_short_work);
+    if (is_repairing(txn))
+        give_up_later_steps(txn);
+    txn_release_stripes(txn);
+    txn->attempt.needs_all_stripes = true;
+    if (txn->attempt.recovery == RECOVER_REPAIR)
+        txn->attempt.recovery = RECOVER_PARTIAL;
+}
+
+struct item *speculate_read_membership(struct stm_txn *txn, uint32_t source) {
+    struct item *item = touch(txn, &(struct stm_key){{"", 0}, 0, source}, ITEM_MEMBERSHIP);
+    if (!item->is_read) {
+        /* On a snapshot there is no telling what has been added since, so the read is stale. */
+        leaf_lock(&txn->map->membership_latch);
+        txn_register(txn, item, &txn->map->membership, txn->attempt.snapshot != NULL);
+        leaf_unlock(&txn->map->membership_latch);
+    }
+    return item;
+}
+
+void stm_flush(struct stm_txn *txn, uint32_t db) {
+    speculate_widen(txn);
+    note_writing(txn);
+    view_flush(&txn->view, txn->map->databases, db, txn_checkpoint(txn));
+}
+
+void stm_swap(struct stm_txn *txn, uint32_t db, uint32_t other_db) {
+    if (db == other_db)
+        return;
+    speculate_widen(txn);
+    note_writing(txn);
+    view_swap(&txn->view, txn->map->databases, db, other_db, txn_checkpoint(txn));
+}

@@ -1,0 +1,32 @@
+/* What the engine keeps for each thread: its counters, and the way to tell it to try again.
+ * A record outlives its thread and is reused, so the list can be walked without a lock. */
+#pragma once
+
+#include "stm/map.h"
+
+struct stm_thread {
+    struct stm_map *map;
+    uint32_t holder;            /* what it writes in a latch */
+    struct stm_txn *short_work; /* its handle, made at first use */
+    _Atomic uint64_t counters[STM_COUNTERS];
+
+    alignas(CACHE_LINE_BYTES) _Atomic uint32_t parked; /* it has been refused, and not yet woken */
+    struct latch wake_latch; /* a leaf: keeps `wake` from being called once the thread has gone */
+    void (*wake)(void *context);
+    void *context;
+    _Atomic bool in_use;
+    struct stm_thread *next;
+};
+
+static inline void thread_count(struct stm_thread *thread, enum stm_counter counter, uint64_t n) {
+    hint_store(&thread->counters[counter], hint_load(&thread->counters[counter]) + n);
+}
+
+/* Call it before releasing the lock under which the obstacle was seen. */
+static inline void thread_park(struct stm_thread *thread) {
+    seam_store(&thread->parked, 1);
+    thread_count(thread, STM_COUNT_WAITS, 1);
+}
+
+void threads_wake_parked(struct stm_map *map);
+void threads_free(struct stm_map *map);

@@ -1,0 +1,98 @@
+#include "stm/txn.h"
+
+struct stm_txn *stm_txn_create(struct stm_map *map) {
+    struct stm_txn *txn = mem_alloc_lines(sizeof *txn);
+    txn->map = map;
+    return txn;
+}
+
+void stm_txn_destroy(struct stm_txn *txn) {
+    workspace_free(&txn->workspace);
+    arena_free(&txn->scratch);
+    free(txn);
+}
+
+struct stm_map *stm_txn_map(const struct stm_txn *txn) {
+    return txn->map;
+}
+
+int64_t stm_now(const struct stm_txn *txn) {
+    return txn->moment.now_ms;
+}
+
+void *stm_scratch(struct stm_txn *txn, size_t size) {
+    txn->has_scratch = true;
+    return arena_alloc(&txn->scratch, size);
+}
+
+void txn_leave_step(struct stm_txn *txn) {
+    _longjmp(txn->conflict, 1);
+}
+
+void txn_release_stripes(struct stm_txn *txn) {
+    if (txn->attempt.holds_stripes)
+        stripe_set_unlock(&txn->stripes, txn->map);
+    txn->attempt.holds_stripes = false;
+}
+
+static void lock_unless_held(struct stm_txn *txn, uint32_t stripe) {
+    if (!txn->attempt.holds_stripes)
+        stripe_lock(txn->thread, stripe);
+}
+
+void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe) {
+    if (!txn->attempt.holds_stripes)
+        stripe_unlock(txn->map, stripe);
+}
+
+void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
+    /* The lock comes first. A commit that passed between a check and the lock would have marked
+     * this transaction unseen, and left its new values to be read beside the old ones. */
+    lock_unless_held(txn, stripe);
+    /* While it holds all its stripes nothing can change, and the clock may as well stand still. */
+    if (txn->attempt.snapshot || txn->attempt.holds_stripes)
+        return;
+    txn->moment.now_ms = seam_load(&txn->map->now_ms);
+    if (txn_is_spoiled(txn)) {
+        txn_exit_stripe(txn, stripe);
+        txn_leave_step(txn);
+    }
+}
+
+/* Marks matter on a snapshot only if the transaction may yet leave it. */
+static bool needs_marks(const struct attempt *attempt) {
+    return attempt->snapshot == NULL || attempt->program.access == STM_MAY_WRITE;
+}
+
+void txn_register(struct stm_txn *txn, struct item *item, struct reader **list, bool is_stale) {
+    item->is_read = true;
+    item->read_step = txn_checkpoint(txn);
+    item->alive_until_ms = STM_NO_DEADLINE;
+    item->is_visible = needs_marks(&txn->attempt) && !is_stale;
+    item->reader.owner = &txn->status;
+    if (item->is_visible) {
+        reader_register(list, &item->reader);
+        if (item->kind == ITEM_MEMBERSHIP)
+            seam_add(&txn->map->membership_readers, 1);
+    } else if (needs_marks(&txn->attempt)) {
+        status_add_conflict(&item->reader, STM_REASON_STALE);
+    }
+}
+
+void txn_deregister(struct stm_txn *txn, struct item *item) {
+    if (!item->is_visible)
+        return;
+    item->is_visible = false;
+    /* Even if it has been marked: passing the lock waits for the commit that is marking it. */
+    if (item->kind == ITEM_MEMBERSHIP) {
+        leaf_lock(&txn->map->membership_latch);
+        reader_deregister(&item->reader);
+        leaf_unlock(&txn->map->membership_latch);
+        seam_add(&txn->map->membership_readers, -1);
+    } else {
+        uint32_t stripe = stripe_of(item->reader.key.hash);
+        lock_unless_held(txn, stripe);
+        reader_deregister(&item->reader);
+        txn_exit_stripe(txn, stripe);
+    }
+}

@@ -1,0 +1,115 @@
+/* The handle through which work reads and writes, and a transaction's hold on the shared map.
+ *
+ * 1. Everything that a transaction has read is one consistent state: each read found the status
+ *    GREEN while holding its stripe, and a commit marks every reader before it unlocks anything.
+ * 2. No key that it has read alive has expired by `moment.now_ms`.
+ * 3. `stripes` has the stripe of every item. While `holds_stripes`, it holds exactly those;
+ *    otherwise it holds at most one stripe, and only inside a call to the engine.
+ * 4. On a snapshot it has written nothing, and neither marks nor the clock disturb it.
+ */
+#pragma once
+
+#include <setjmp.h>
+
+#include "stm/snapshot.h"
+#include "stm/store.h"
+#include "stm/stripes.h"
+#include "stm/view.h"
+#include "stm/workspace.h"
+
+/* What a conflict undoes. */
+enum recovery {
+    RECOVER_RESTART, /* everything, so no checkpoints are kept */
+    RECOVER_PARTIAL, /* the step of the earliest spoiled read, and all after it */
+    RECOVER_REPAIR,  /* the steps of the spoiled reads, and those that depend on them */
+};
+
+/* The state of one run of a program. */
+struct attempt {
+    struct stm_program program;
+    enum recovery recovery;
+    uint32_t step; /* running, or the lowest that may need to run */
+    uint32_t steps_standing;
+    uint32_t last_step; /* UINT32_MAX until the program has said */
+    uint32_t rollbacks;
+    uint32_t setbacks;      /* rollbacks, and commits that were blocked */
+    int64_t alive_until_ms; /* no later than that of any item that is read */
+    struct snapshot *snapshot;
+    bool has_written; /* even if that was undone */
+    bool holds_stripes;
+    bool needs_all_stripes;
+    bool is_published;
+    bool has_unforeseen_dependency;
+    struct space **displaced; /* by its commit; NULL, or a slot for each database */
+};
+
+struct stm_txn {
+    struct stm_map *map;
+    struct stm_thread *thread;
+    struct moment moment;
+    struct arena scratch;
+    bool has_scratch;
+
+    bool is_short_work;
+    uint32_t only_stripe; /* of short work on one key; otherwise STRIPES */
+
+    struct attempt attempt;
+    struct workspace workspace;
+    struct view view;
+    struct stripe_set stripes;
+    jmp_buf conflict;
+
+    alignas(CACHE_LINE_BYTES) struct status status;
+};
+
+static inline void txn_release_scratch(struct stm_txn *txn) {
+    if (txn->has_scratch)
+        arena_reset(&txn->scratch);
+    txn->has_scratch = false;
+}
+
+/* The step that its writes and reads are charged to. */
+static inline uint32_t txn_checkpoint(const struct stm_txn *txn) {
+    return txn->attempt.recovery == RECOVER_RESTART ? 0 : txn->attempt.step;
+}
+
+static inline bool txn_has_writes(const struct stm_txn *txn) {
+    return txn->workspace.version_count != 0 || view_is_changed(&txn->view);
+}
+
+/* Whether a commit or the clock has spoiled one of its reads. Only with a stripe held does "no"
+ * mean that what the stripe holds is consistent with them. */
+static inline bool txn_is_spoiled(const struct stm_txn *txn) {
+    return status_is_red(&txn->status) || txn->moment.now_ms > txn->attempt.alive_until_ms;
+}
+
+/* Leaves the running step, for stm_txn_run() to roll back. */
+_Noreturn void txn_leave_step(struct stm_txn *txn);
+
+/* Brackets a look at the shared state of one stripe, which is then consistent with all that the
+ * transaction has read. If it would not be, this leaves the step instead. */
+void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe);
+void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe);
+
+void txn_release_stripes(struct stm_txn *txn);
+
+/* The committed contents of a database as it sees them, given that it has entered a stripe. */
+static inline struct space *txn_space(const struct stm_txn *txn, uint32_t source) {
+    const struct snapshot *snapshot = txn->attempt.snapshot;
+    return snapshot ? snapshot->spaces[source] : map_space(txn->map, source);
+}
+
+/* Notes that the item's read holds only until then. */
+static inline void txn_limit_read(struct stm_txn *txn, struct item *item, int64_t until_ms) {
+    if (until_ms < item->alive_until_ms)
+        item->alive_until_ms = until_ms;
+    if (until_ms < txn->attempt.alive_until_ms)
+        txn->attempt.alive_until_ms = until_ms;
+}
+
+/* Makes the item read by the running step, and registers it on `list`, whose lock the caller holds.
+ * A stale read, of something that has changed since the snapshot, is a conflict from the start. */
+void txn_register(struct stm_txn *txn, struct item *item, struct reader **list, bool is_stale);
+
+/* Afterwards no commit will touch the item. It stays read, and keeps its base value. */
+void txn_deregister(struct stm_txn *txn, struct item *item);

@@ -1,0 +1,193 @@
+#include "stm/workspace.h"
+
+#include <assert.h>
+
+#include "base/mem.h"
+
+enum {
+    MIN_INDEX_SLOTS = 64,
+    /* A reset keeps arrays up to this many elements for the next transaction. */
+    KEPT_ELEMENTS = 8192,
+};
+
+static struct item **first_slot(const struct workspace *workspace, const struct stm_key *key) {
+    return &workspace->index[(key->hash + key->db) & (workspace->index_capacity - 1)];
+}
+
+static struct item **next_slot(const struct workspace *workspace, struct item **slot) {
+    return ++slot == workspace->index + workspace->index_capacity ? workspace->index : slot;
+}
+
+struct item *workspace_find(const struct workspace *workspace, const struct stm_key *key,
+                            enum item_kind kind) {
+    if (workspace->item_count == 0)
+        return NULL;
+    for (struct item **slot = first_slot(workspace, key); *slot;
+         slot = next_slot(workspace, slot)) {
+        if (key_equal(&(*slot)->reader.key, key) && (*slot)->kind == kind)
+            return *slot;
+    }
+    return NULL;
+}
+
+static void index_item(struct workspace *workspace, struct item *item) {
+    struct item **slot = first_slot(workspace, &item->reader.key);
+    while (*slot)
+        slot = next_slot(workspace, slot);
+    *slot = item;
+}
+
+static void grow_index(struct workspace *workspace) {
+    free(workspace->index);
+    workspace->index_capacity =
+        workspace->index_capacity ? workspace->index_capacity * 4 : MIN_INDEX_SLOTS;
+    workspace->index = mem_alloc_zeroed(workspace->index_capacity, sizeof *workspace->index);
+    for (struct item *item = workspace->items; item; item = item->older)
+        index_item(workspace, item);
+}
+
+struct item *workspace_add(struct workspace *workspace, const struct stm_key *key,
+                           enum item_kind kind) {
+    if (workspace->item_count * 2 >= workspace->index_capacity)
+        grow_index(workspace);
+
+    struct item *item = arena_alloc(&workspace->arena, sizeof *item + key->name.len);
+    item->reader = (struct reader){.key = {{item->name, key->name.len}, key->hash, key->db}};
+    item->base.word = 0;
+    item->version = NULL;
+    item->older = workspace->items;
+    item->last_step = 0;
+    item->tainted_in = 0;
+    item->kind = (uint8_t)kind;
+    item->is_read = item->is_visible = false;
+    memcpy(item->name, key->name.data, key->name.len);
+
+    workspace->items = item;
+    workspace->item_count++;
+    index_item(workspace, item);
+    return item;
+}
+
+static void release_value(const struct item *item, union value value) {
+    if (item->kind == ITEM_KEY)
+        entry_release(value.entry);
+}
+
+void workspace_write(struct workspace *workspace, struct item *item, uint32_t step,
+                     union value value) {
+    struct version *version = item->version;
+    if (version && version->last_step == step) {
+        release_value(item, version->value);
+        version->value = value;
+        return;
+    }
+    version = workspace->spare_versions;
+    if (version)
+        workspace->spare_versions = version->older;
+    else
+        version = arena_alloc(&workspace->arena, sizeof *version);
+    *version = (struct version){value, item->version, step, step, 1};
+    item->version = version;
+    workspace->version_count++;
+}
+
+void workspace_pop_version(struct workspace *workspace, struct item *item) {
+    struct version *version = item->version;
+    release_value(item, version->value);
+    item->version = version->older;
+    version->older = workspace->spare_versions;
+    workspace->spare_versions = version;
+    workspace->version_count--;
+}
+
+void workspace_begin_step(struct workspace *workspace, uint32_t index) {
+    assert(index <= workspace->step_count);
+    if (index == workspace->step_count && workspace->step_count++ == workspace->steps_capacity) {
+        workspace->steps = mem_grow(workspace->steps, &workspace->steps_capacity,
+                                    workspace->step_count, sizeof *workspace->steps);
+    }
+    workspace->steps[index] = (struct step){.first_access = workspace->access_count};
+}
+
+void workspace_log_access(struct workspace *workspace, uint32_t index, struct item *item) {
+    struct step *step = &workspace->steps[index];
+    if (step->accesses && workspace->accesses[workspace->access_count - 1] == item)
+        return;
+    if (workspace->access_count == workspace->accesses_capacity) {
+        workspace->accesses = mem_grow(workspace->accesses, &workspace->accesses_capacity,
+                                       workspace->access_count + 1, sizeof *workspace->accesses);
+    }
+    workspace->accesses[workspace->access_count++] = item;
+    step->accesses++;
+}
+
+void workspace_clear_step(struct workspace *workspace, uint32_t index) {
+    struct step *step = &workspace->steps[index];
+    if (step->first_access + step->accesses == workspace->access_count)
+        workspace->access_count -= step->accesses;
+    else
+        workspace->dead_accesses += step->accesses;
+    *step = (struct step){0};
+}
+
+void workspace_compact(struct workspace *workspace) {
+    if (workspace->dead_accesses * 2 <= workspace->access_count + workspace->step_count)
+        return;
+    struct item **live = mem_alloc(workspace->accesses_capacity * sizeof *live);
+    size_t count = 0;
+    for (uint32_t i = 0; i < workspace->step_count; i++) {
+        struct step *step = &workspace->steps[i];
+        memcpy(live + count, workspace->accesses + step->first_access,
+               step->accesses * sizeof *live);
+        step->first_access = count;
+        count += step->accesses;
+    }
+    free(workspace->accesses);
+    workspace->accesses = live;
+    workspace->access_count = count;
+    workspace->dead_accesses = 0;
+}
+
+/* Clearing slot by slot keeps a short transaction cheap after a long one has grown the index. */
+static void clear_index(struct workspace *workspace) {
+    if (workspace->item_count == 0)
+        return;
+    if (workspace->item_count * 32 >= workspace->index_capacity) {
+        memset(workspace->index, 0, workspace->index_capacity * sizeof *workspace->index);
+        return;
+    }
+    for (const struct item *item = workspace->items; item; item = item->older) {
+        for (struct item **slot = first_slot(workspace, &item->reader.key); *slot;
+             slot = next_slot(workspace, slot))
+            *slot = NULL;
+    }
+}
+
+void workspace_reset(struct workspace *workspace) {
+    for (struct item *item = workspace->items; item; item = item->older) {
+        assert(item->reader.link == NULL);
+        release_value(item, item->base);
+        for (const struct version *version = item->version; version; version = version->older)
+            release_value(item, version->value);
+    }
+    if (workspace->item_count > KEPT_ELEMENTS || workspace->steps_capacity > KEPT_ELEMENTS ||
+        workspace->accesses_capacity > KEPT_ELEMENTS) {
+        workspace_free(workspace);
+        return;
+    }
+    clear_index(workspace);
+    arena_reset(&workspace->arena);
+    workspace->items = NULL;
+    workspace->spare_versions = NULL;
+    workspace->item_count = workspace->version_count = 0;
+    workspace->step_count = 0;
+    workspace->access_count = workspace->dead_accesses = 0;
+}
+
+void workspace_free(struct workspace *workspace) {
+    arena_free(&workspace->arena);
+    free(workspace->index);
+    free(workspace->steps);
+    free(workspace->accesses);
+    *workspace = (struct workspace){0};
+}
