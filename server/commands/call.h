@@ -1,0 +1,54 @@
+/* What a handler is given. A handler checks its arguments, acts, and writes exactly one reply.
+ *
+ * It does not know whether it runs directly or speculatively. So, unless it is routed to the loop:
+ * 1. it may be run several times, and must change nothing but through `txn` and this struct;
+ * 2. any read or write through `txn` may leave it half-way, so it takes memory from stm_scratch().
+ */
+#pragma once
+
+#include "protocol/writer.h"
+#include "server/commands/command.h"
+#include "server/config/config.h"
+#include "stm/stm.h"
+
+struct session;
+
+/* A request whose command is known, and accepts that many arguments. */
+struct request {
+    const struct command *command;
+    const struct slice *argv;
+    size_t argc;
+    uint64_t first_key_hash;
+};
+
+struct call {
+    struct request request;
+    struct resp_writer *out;
+    const struct config *config;
+    struct stm_txn *txn;     /* NULL for a command that is routed to the loop */
+    struct session *session; /* NULL for one that is not */
+    uint32_t db;             /* SELECT changes it */
+    uint32_t hits;           /* lookups, for INFO; they count once the call has committed */
+    uint32_t misses;
+};
+
+static inline size_t call_argc(const struct call *call) {
+    return call->request.argc;
+}
+
+static inline struct slice call_arg(const struct call *call, size_t index) {
+    return call->request.argv[index];
+}
+
+static inline uint64_t request_key_hash(const struct request *request, const struct stm_map *map,
+                                        size_t index) {
+    return index == (size_t)request->command->keys.first ? request->first_key_hash
+                                                         : stm_hash(map, request->argv[index]);
+}
+
+/* Argument `index` as a key of the selected database. */
+static inline struct stm_key call_key(const struct call *call, size_t index) {
+    return (struct stm_key){call_arg(call, index),
+                            request_key_hash(&call->request, stm_txn_map(call->txn), index),
+                            call->db};
+}

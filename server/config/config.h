@@ -1,0 +1,46 @@
+/* The server's settings. There is one of these, which every thread reads. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    CONFIG_MAX_BIND_ADDRESSES = 16
+};
+
+/* A limit of 0 is no limit. */
+struct output_limit {
+    _Atomic int64_t hard_bytes;
+    _Atomic int64_t soft_bytes;
+    _Atomic int64_t soft_seconds;
+};
+
+struct config {
+    /* Fixed once the server has started. */
+    char *bind[CONFIG_MAX_BIND_ADDRESSES]; /* "*" and "::*" mean any; a leading '-', optional */
+    size_t bind_count;
+    _Atomic int64_t port;
+    _Atomic int64_t tcp_backlog;
+    _Atomic int64_t databases;
+    _Atomic int64_t io_threads;
+    _Atomic int64_t txn_workers;
+
+    /* CONFIG SET may change these at any moment. */
+    _Atomic int64_t txn_policy; /* an stm_policy */
+    _Atomic int64_t txn_inline_commands;
+    _Atomic int64_t txn_reserve_after;
+    _Atomic int64_t maxclients;
+    _Atomic int64_t proto_max_bulk_bytes;
+    _Atomic int64_t query_buffer_limit_bytes;
+    struct output_limit normal_output_limit;
+};
+
+/* Settings order nothing else, so any recent value will do. */
+static inline int64_t config_value(const _Atomic int64_t *setting) {
+    return atomic_load_explicit(setting, memory_order_relaxed);
+}
+
+/* The same as the command line's `--help` describes. Logs why and exits if it cannot. */
+void config_from_command_line(struct config *config, int argc, char **argv);
+void config_free(struct config *config);

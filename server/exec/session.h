@@ -1,0 +1,37 @@
+/* One client's conversation, apart from its socket: what it has selected, queued and watched, and
+ * the replies that it is owed. Only its loop's thread touches it. */
+#pragma once
+
+#include "server/commands/call.h"
+
+struct block;
+struct executor;
+
+struct session {
+    struct executor *executor;
+    struct resp_writer out;
+    uint32_t db;
+    const struct command *last_command; /* NULL before the first, and after an unknown one */
+
+    struct block *queue; /* between MULTI and EXEC; otherwise NULL */
+    bool queue_is_doomed;
+    struct stm_watch *watch;
+
+    struct block *running; /* on a worker; no request is taken until it is back */
+    uint32_t refusals;     /* of the request that is waiting to be tried again */
+    bool must_retry;       /* set by a handler that could not get its locks */
+    bool is_ending;        /* send what is owed, then close */
+};
+
+void session_init(struct session *session, struct executor *executor);
+
+/* Nothing may be running. */
+void session_free(struct session *session);
+
+/* Forgets the queue and the watch. */
+void session_end_multi(struct session *session);
+void session_unwatch(struct session *session);
+
+/* Commands queued, or -1 outside MULTI; and the memory that they hold. */
+int64_t session_queued_commands(const struct session *session);
+size_t session_queued_bytes(const struct session *session);

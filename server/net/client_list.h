@@ -1,0 +1,58 @@
+/* What any thread may know about each client, for CLIENT LIST and INFO. */
+#pragma once
+
+#include <netinet/in.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "server/commands/command.h"
+
+enum {
+    ADDRESS_TEXT_BYTES = INET6_ADDRSTRLEN + sizeof "[]:65535"
+};
+
+struct client_card {
+    /* Fixed. */
+    uint64_t id;
+    int fd;
+    int64_t connected_ms;
+    char address[ADDRESS_TEXT_BYTES];
+    char local_address[ADDRESS_TEXT_BYTES];
+
+    /* Set by the client's loop under the list's mutex. From malloc(), or NULL. */
+    char *name;
+    char *library_name;
+    char *library_version;
+
+    /* Copied from the connection by its loop, after each burst of work. Read them relaxed. */
+    _Atomic int64_t active_ms;
+    const struct command *_Atomic last_command;
+    _Atomic int64_t queued_commands; /* -1 outside MULTI */
+    _Atomic size_t queued_bytes;
+    _Atomic size_t watched_keys;
+    _Atomic size_t input_bytes;
+    _Atomic size_t input_capacity;
+    _Atomic size_t output_bytes;
+    _Atomic size_t output_capacity;
+    _Atomic uint32_t db;
+    _Atomic uint32_t protocol;
+
+    struct client_card *next;
+    struct client_card *previous;
+};
+
+struct client_list {
+    pthread_mutex_t mutex; /* a card stays valid while this is held */
+    struct client_card *oldest;
+    struct client_card *newest;
+    _Atomic size_t count;
+    uint64_t last_id;
+};
+
+/* Gives the card its id, unless the list already has `limit` cards. */
+bool client_list_add(struct client_list *list, struct client_card *card, size_t limit);
+
+/* Also frees its names. */
+void client_list_remove(struct client_list *list, struct client_card *card);
