@@ -1,0 +1,1 @@
+capr_unit_test(test_load_parts SOURCES test_load_parts.c LIBRARIES capr-load-core)

@@ -1,0 +1,1 @@
+"""capr-load and scripts/bench, run as a user runs them."""
