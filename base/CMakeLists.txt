@@ -1,1 +1,1 @@
-add_library(capr-base STATIC arena.c buffer.c mem.c number.c)
+add_library(capr-base STATIC arena.c buffer.c glob.c mem.c number.c)
