@@ -1,2 +1,2 @@
-add_library(capr-commands STATIC table.c)
+add_library(capr-commands STATIC argument.c reply.c table.c)
 target_link_libraries(capr-commands PUBLIC capr-engine capr-protocol)

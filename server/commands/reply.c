@@ -1,0 +1,48 @@
+#include "server/commands/reply.h"
+
+#include <ctype.h>
+#include <stdio.h>
+
+enum {
+    HELP_HEADING_MAX_BYTES = 128
+};
+
+void reply_syntax_error(struct call *call) {
+    resp_error(call->out, "ERR syntax error");
+}
+
+void reply_wrong_type(struct call *call) {
+    resp_error(call->out, "WRONGTYPE Operation against a key holding the wrong kind of value");
+}
+
+void reply_not_integer(struct call *call) {
+    resp_error(call->out, "ERR value is not an integer or out of range");
+}
+
+void reply_wrong_arity(struct call *call) {
+    resp_error(call->out, "ERR wrong number of arguments for '%s' command",
+               call->request.command->name);
+}
+
+static void write_help_heading(struct resp_writer *out, const char *name) {
+    char heading[HELP_HEADING_MAX_BYTES];
+    snprintf(heading, sizeof heading,
+             "%.*s <subcommand> [<arg> [value] [opt] ...]. Subcommands are:",
+             (int)strcspn(name, "|"), name);
+    for (char *at = heading; *at && *at != ' '; at++)
+        *at = (char)toupper((unsigned char)*at);
+    resp_simple(out, heading);
+}
+
+void reply_help(struct call *call, const char *const *lines) {
+    size_t count = 0;
+    while (lines[count])
+        count++;
+
+    resp_array(call->out, count + 3);
+    write_help_heading(call->out, call->request.command->name);
+    for (size_t i = 0; i < count; i++)
+        resp_simple(call->out, lines[i]);
+    resp_simple(call->out, "HELP");
+    resp_simple(call->out, "    Show this list.");
+}
