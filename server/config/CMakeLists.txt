@@ -1,0 +1,3 @@
+add_library(capr-config STATIC command_line.c file.c kinds.c settings.c)
+target_link_libraries(capr-config PUBLIC capr-base PRIVATE capr-engine capr-host capr-protocol
+                                                           Threads::Threads)

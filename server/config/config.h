@@ -20,6 +20,7 @@ struct config {
     /* Fixed once the server has started. */
     char *bind[CONFIG_MAX_BIND_ADDRESSES]; /* "*" and "::*" mean any; a leading '-', optional */
     size_t bind_count;
+    char *file_path; /* absolute; NULL if no file was given */
     _Atomic int64_t port;
     _Atomic int64_t tcp_backlog;
     _Atomic int64_t databases;
@@ -34,6 +35,8 @@ struct config {
     _Atomic int64_t proto_max_bulk_bytes;
     _Atomic int64_t query_buffer_limit_bytes;
     struct output_limit normal_output_limit;
+    struct output_limit replica_output_limit; /* no client is of these two classes yet */
+    struct output_limit pubsub_output_limit;
 };
 
 /* Settings order nothing else, so any recent value will do. */
@@ -41,6 +44,7 @@ static inline int64_t config_value(const _Atomic int64_t *setting) {
     return atomic_load_explicit(setting, memory_order_relaxed);
 }
 
-/* The same as the command line's `--help` describes. Logs why and exits if it cannot. */
+/* Fills in all of `config`, as `--help` describes, and enters its `dir`. It exits after `--help`
+ * and `--version`, and with status 1, saying why on standard error, if a setting is wrong. */
 void config_from_command_line(struct config *config, int argc, char **argv);
 void config_free(struct config *config);

@@ -1,2 +1,7 @@
-add_library(capr-host STATIC log.c)
+add_library(capr-host STATIC cpus.c log.c memory.c)
 target_link_libraries(capr-host PUBLIC capr-base)
+
+if(TARGET PkgConfig::jemalloc)
+  target_compile_definitions(capr-host PRIVATE CAPR_JEMALLOC)
+  target_link_libraries(capr-host PUBLIC PkgConfig::jemalloc)
+endif()

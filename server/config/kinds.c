@@ -1,0 +1,246 @@
+#include "server/config/kinds.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "base/mem.h"
+#include "base/number.h"
+
+static bool refuse(struct buffer *why, const char *cause) {
+    buffer_printf(why, "%s", cause);
+    return false;
+}
+
+static char *copy_text(struct slice word) {
+    struct buffer copy = {0};
+    buffer_append(&copy, word.data, word.len);
+    buffer_append(&copy, "", 1);
+    return copy.data;
+}
+
+static bool has_nul(struct slice word) {
+    return word.len > 0 && memchr(word.data, '\0', word.len) != NULL;
+}
+
+/* ---- Numbers and choices ---- */
+
+static void store_number(const struct setting *setting, struct config *config, int64_t value) {
+    *(_Atomic int64_t *)((char *)config + setting->offset) = value;
+}
+
+static int64_t load_number(const struct setting *setting, const struct config *config) {
+    return config_value((const _Atomic int64_t *)((const char *)config + setting->offset));
+}
+
+static bool store_in_range(const struct setting *setting, struct config *config, int64_t value,
+                           struct buffer *why) {
+    if (value < setting->min || value > setting->max) {
+        buffer_printf(why, "argument must be between %" PRId64 " and %" PRId64 " inclusive",
+                      setting->min, setting->max);
+        return false;
+    }
+    store_number(setting, config, value);
+    return true;
+}
+
+static bool read_bytes(struct slice word, int64_t *bytes) {
+    static const struct {
+        const char *name;
+        int64_t bytes;
+    } units[] = {
+        {"", 1},        {"b", 1},        {"k", 1000},       {"kb", 1 << 10},
+        {"m", 1000000}, {"mb", 1 << 20}, {"g", 1000000000}, {"gb", 1 << 30},
+    };
+    int64_t number = 0;
+    size_t digits = 0;
+    for (; digits < word.len && isdigit((unsigned char)word.data[digits]); digits++) {
+        if (__builtin_mul_overflow(number, 10, &number) ||
+            __builtin_add_overflow(number, word.data[digits] - '0', &number))
+            return false;
+    }
+    for (size_t i = 0; digits > 0 && i < sizeof units / sizeof *units; i++) {
+        if (slice_is((struct slice){word.data + digits, word.len - digits}, units[i].name))
+            return !__builtin_mul_overflow(number, units[i].bytes, bytes);
+    }
+    return false;
+}
+
+static bool parse_integer(const struct setting *setting, struct config *config,
+                          const struct slice *words, size_t count, struct buffer *why) {
+    (void)count;
+    int64_t value;
+    if (!number_parse(words[0], &value))
+        return refuse(why, "argument couldn't be parsed into an integer");
+    return store_in_range(setting, config, value, why);
+}
+
+static bool parse_bytes(const struct setting *setting, struct config *config,
+                        const struct slice *words, size_t count, struct buffer *why) {
+    (void)count;
+    int64_t value;
+    if (!read_bytes(words[0], &value))
+        return refuse(why, "argument must be a memory value");
+    return store_in_range(setting, config, value, why);
+}
+
+static void show_number(const struct setting *setting, const struct config *config,
+                        struct buffer *text) {
+    buffer_printf(text, "%" PRId64, load_number(setting, config));
+}
+
+static bool parse_choice(const struct setting *setting, struct config *config,
+                         const struct slice *words, size_t count, struct buffer *why) {
+    (void)count;
+    for (int64_t i = 0; setting->choices[i]; i++) {
+        if (slice_is(words[0], setting->choices[i])) {
+            store_number(setting, config, i);
+            return true;
+        }
+    }
+    buffer_printf(why, "argument(s) must be one of the following: ");
+    for (size_t i = 0; setting->choices[i]; i++)
+        buffer_printf(why, "%s%s", i > 0 ? ", " : "", setting->choices[i]);
+    return false;
+}
+
+static void show_choice(const struct setting *setting, const struct config *config,
+                        struct buffer *text) {
+    buffer_printf(text, "%s", setting->choices[load_number(setting, config)]);
+}
+
+const struct setting_kind kind_integer = {parse_integer, show_number, false, "N"};
+const struct setting_kind kind_bytes = {parse_bytes, show_number, false, "BYTES"};
+const struct setting_kind kind_choice = {parse_choice, show_choice, false, "NAME"};
+
+/* ---- bind ---- */
+
+static bool parse_addresses(const struct setting *setting, struct config *config,
+                            const struct slice *words, size_t count, struct buffer *why) {
+    (void)setting;
+    if (count > CONFIG_MAX_BIND_ADDRESSES) {
+        buffer_printf(why, "at most %d addresses may be given", CONFIG_MAX_BIND_ADDRESSES);
+        return false;
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (words[i].len == 0 || has_nul(words[i]))
+            return refuse(why, "an address must not be empty or hold a NUL");
+    }
+    while (config->bind_count > 0)
+        free(config->bind[--config->bind_count]);
+    for (size_t i = 0; i < count; i++)
+        config->bind[config->bind_count++] = copy_text(words[i]);
+    return true;
+}
+
+static void show_addresses(const struct setting *setting, const struct config *config,
+                           struct buffer *text) {
+    (void)setting;
+    for (size_t i = 0; i < config->bind_count; i++)
+        buffer_printf(text, "%s%s", i > 0 ? " " : "", config->bind[i]);
+}
+
+const struct setting_kind kind_addresses = {parse_addresses, show_addresses, true, "ADDRESS..."};
+
+/* ---- dir: the process's working directory is the value ---- */
+
+static bool parse_directory(const struct setting *setting, struct config *config,
+                            const struct slice *words, size_t count, struct buffer *why) {
+    (void)setting, (void)config, (void)count;
+    if (has_nul(words[0]))
+        return refuse(why, "a path must not hold a NUL");
+    char *path = copy_text(words[0]);
+    bool entered = chdir(path) == 0;
+    if (!entered)
+        buffer_printf(why, "cannot enter '%s': %s", path, strerror(errno));
+    free(path);
+    return entered;
+}
+
+static void show_directory(const struct setting *setting, const struct config *config,
+                           struct buffer *text) {
+    (void)setting, (void)config;
+    char *path = getcwd(NULL, 0);
+    buffer_printf(text, "%s", path ? path : "");
+    free(path);
+}
+
+const struct setting_kind kind_directory = {parse_directory, show_directory, false, "PATH"};
+
+/* ---- client-output-buffer-limit ---- */
+
+enum {
+    WORDS_PER_LIMIT = 4
+};
+
+static struct output_limit *limit_of_class(struct config *config, struct slice name) {
+    if (slice_is(name, "normal"))
+        return &config->normal_output_limit;
+    if (slice_is(name, "replica") || slice_is(name, "slave"))
+        return &config->replica_output_limit;
+    return slice_is(name, "pubsub") ? &config->pubsub_output_limit : NULL;
+}
+
+static bool parse_output_limits(const struct setting *setting, struct config *config,
+                                const struct slice *words, size_t count, struct buffer *why) {
+    (void)setting;
+    if (count % WORDS_PER_LIMIT != 0)
+        return refuse(why, "Wrong number of arguments in buffer limit configuration.");
+    for (size_t i = 0; i < count; i += WORDS_PER_LIMIT) {
+        struct output_limit *limit = limit_of_class(config, words[i]);
+        if (limit == NULL)
+            return refuse(why, "Invalid client class specified in buffer limit configuration.");
+        int64_t hard_bytes, soft_bytes, seconds;
+        if (!read_bytes(words[i + 1], &hard_bytes) || !read_bytes(words[i + 2], &soft_bytes) ||
+            !number_parse(words[i + 3], &seconds) || seconds < 0 || seconds > INT32_MAX)
+            return refuse(
+                why, "Error in hard, soft or soft_seconds setting in buffer limit configuration.");
+        limit->hard_bytes = hard_bytes;
+        limit->soft_bytes = soft_bytes;
+        limit->soft_seconds = seconds;
+    }
+    return true;
+}
+
+static void show_limit(const char *label, const struct output_limit *limit, struct buffer *text) {
+    buffer_printf(text, "%s %" PRId64 " %" PRId64 " %" PRId64, label,
+                  config_value(&limit->hard_bytes), config_value(&limit->soft_bytes),
+                  config_value(&limit->soft_seconds));
+}
+
+static void show_output_limits(const struct setting *setting, const struct config *config,
+                               struct buffer *text) {
+    (void)setting;
+    show_limit("normal", &config->normal_output_limit, text);
+    show_limit(" slave", &config->replica_output_limit, text);
+    show_limit(" pubsub", &config->pubsub_output_limit, text);
+}
+
+const struct setting_kind kind_output_limits = {parse_output_limits, show_output_limits, true,
+                                                "CLASS HARD SOFT SECONDS..."};
+
+/* ---- Missing features ---- */
+
+static bool is_initial(const struct setting *setting, struct slice word) {
+    int64_t bytes;
+    return slice_is(word, setting->initial) ||
+           (strcmp(setting->initial, "0") == 0 && read_bytes(word, &bytes) && bytes == 0);
+}
+
+static bool parse_unimplemented(const struct setting *setting, struct config *config,
+                                const struct slice *words, size_t count, struct buffer *why) {
+    (void)config;
+    if (count == 1 && is_initial(setting, words[0]))
+        return true;
+    buffer_printf(why, "not implemented: the only value accepted is \"%s\"", setting->initial);
+    return false;
+}
+
+static void show_initial(const struct setting *setting, const struct config *config,
+                         struct buffer *text) {
+    (void)config;
+    buffer_printf(text, "%s", setting->initial);
+}
+
+const struct setting_kind kind_unimplemented = {parse_unimplemented, show_initial, true, NULL};

@@ -1,0 +1,188 @@
+#include "server/config/settings.h"
+
+#include <assert.h>
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "protocol/words.h"
+#include "server/config/kinds.h"
+#include "server/host/cpus.h"
+#include "stm/stm.h"
+
+enum {
+    MAX_THREADS = 128, /* of each sort */
+    MIN_BUFFER_LIMIT_BYTES = 1 << 20,
+};
+
+static const char *const policy_names[] = {
+    [STM_ABORT] = "abort", [STM_PARTIAL] = "partial", [STM_ADAPTIVE] = "adaptive", NULL};
+
+#define FIELD(name) offsetof(struct config, name)
+
+const struct setting settings_table[] = {
+    {"port", &kind_integer, "6379", SETTING_FIXED, FIELD(port), 1, UINT16_MAX,
+     .help = "The TCP port to listen on."},
+    {"bind", &kind_addresses, "127.0.0.1 -::1", SETTING_FIXED,
+     .help = "Addresses to listen on: * and ::* mean all; one with a leading - may be missing."},
+    {"tcp-backlog", &kind_integer, "511", SETTING_FIXED, FIELD(tcp_backlog), 0, INT32_MAX,
+     .help = "Connections that may wait to be accepted."},
+    {"databases", &kind_integer, "16", SETTING_FIXED, FIELD(databases), 1, STM_MAX_DATABASES,
+     .help = "Databases that SELECT chooses among."},
+    {"dir", &kind_directory, ".", SETTING_PROTECTED, .help = "The working directory."},
+    {"io-threads", &kind_integer, NULL, SETTING_FIXED, FIELD(io_threads), 1, MAX_THREADS,
+     .help = "Threads that serve connections and run short commands."},
+    {"txn-workers", &kind_integer, NULL, SETTING_FIXED, FIELD(txn_workers), 1, MAX_THREADS,
+     .help = "Threads that run long transactions."},
+    {"txn-policy", &kind_choice, "adaptive", SETTING_LIVE, FIELD(txn_policy),
+     .choices = policy_names, .help = "What a conflict undoes: abort, partial or adaptive."},
+    {"txn-inline-commands", &kind_integer, "64", SETTING_LIVE, FIELD(txn_inline_commands), 0,
+     INT32_MAX, .help = "The longest MULTI block that runs without a worker; 0 for none."},
+    {"txn-reserve-after", &kind_integer, "4", SETTING_LIVE, FIELD(txn_reserve_after), 0, INT32_MAX,
+     .help = "Rollbacks after which a transaction reserves the keys that it reads; 0 for never."},
+    {"maxclients", &kind_integer, "10000", SETTING_LIVE, FIELD(maxclients), 1, UINT32_MAX,
+     .help = "Connections that may be open at once."},
+    {"proto-max-bulk-len", &kind_bytes, "512mb", SETTING_LIVE, FIELD(proto_max_bulk_bytes),
+     MIN_BUFFER_LIMIT_BYTES, STM_MAX_BYTES,
+     .help = "The longest argument, and the longest string."},
+    {"client-query-buffer-limit", &kind_bytes, "1gb", SETTING_LIVE, FIELD(query_buffer_limit_bytes),
+     MIN_BUFFER_LIMIT_BYTES, INT64_MAX,
+     .help = "Input that may wait to be run before its client is disconnected."},
+    {"client-output-buffer-limit", &kind_output_limits,
+     "normal 0 0 0 replica 256mb 64mb 60 pubsub 32mb 8mb 60", SETTING_LIVE,
+     .help =
+         "Unsent replies that disconnect a client: HARD at once, SOFT after SECONDS; 0 is off."},
+
+    {"save", &kind_unimplemented, "", SETTING_LIVE},
+    {"appendonly", &kind_unimplemented, "no", SETTING_LIVE},
+    {"maxmemory", &kind_unimplemented, "0", SETTING_LIVE},
+    {"maxmemory-policy", &kind_unimplemented, "noeviction", SETTING_LIVE},
+    {"timeout", &kind_unimplemented, "0", SETTING_LIVE},
+    {"daemonize", &kind_unimplemented, "no", SETTING_FIXED},
+    {"logfile", &kind_unimplemented, "", SETTING_FIXED},
+    {"notify-keyspace-events", &kind_unimplemented, "", SETTING_LIVE},
+    {0},
+};
+
+/* Keeps updates apart from each other and from settings_read(). Those who use one setting at a
+ * time, through config_value(), do not take it. */
+static pthread_mutex_t update_mutex = PTHREAD_MUTEX_INITIALIZER;
+
+const struct setting *settings_find(struct slice name) {
+    for (const struct setting *setting = settings_table; setting->name; setting++) {
+        if (slice_is(name, setting->name))
+            return setting;
+    }
+    return NULL;
+}
+
+/* A list may also come as one value, with spaces in it. */
+static bool parse_value(const struct setting *setting, struct config *config, struct slice value,
+                        struct buffer *why) {
+    struct arena arena = {0};
+    struct slice *words;
+    size_t count;
+    if (!setting->kind->is_list || value.len == 0 || memchr(value.data, '\0', value.len) ||
+        !words_split(value, &arena, &words, &count) || count == 0) {
+        words = &value;
+        count = 1;
+    }
+    bool parsed = setting->kind->parse(setting, config, words, count, why);
+    arena_free(&arena);
+    return parsed;
+}
+
+void settings_init(struct config *config) {
+    *config = (struct config){0};
+    int cpus = cpus_available();
+    struct buffer threads = {0};
+    buffer_printf(&threads, "%d", cpus < MAX_THREADS ? cpus : MAX_THREADS);
+
+    struct buffer why = {0};
+    for (const struct setting *setting = settings_table; setting->name; setting++) {
+        if (setting->kind != &kind_directory)
+            parse_value(setting, config,
+                        slice_of(setting->initial ? setting->initial : threads.data), &why);
+    }
+    assert(why.len == 0);
+    buffer_free(&why);
+    buffer_free(&threads);
+}
+
+void config_free(struct config *config) {
+    while (config->bind_count > 0)
+        free(config->bind[--config->bind_count]);
+    free(config->file_path);
+    config->file_path = NULL;
+}
+
+bool settings_assign(struct config *config, struct slice name, const struct slice *values,
+                     size_t count, struct buffer *why) {
+    const struct setting *setting = settings_find(name);
+    if (setting == NULL) {
+        buffer_printf(why, "unknown setting");
+        return false;
+    }
+    if (count == 1)
+        return parse_value(setting, config, values[0], why);
+    if (count > 1 && setting->kind->is_list)
+        return setting->kind->parse(setting, config, values, count, why);
+    buffer_printf(why, count == 0 ? "a value is missing" : "only one value may be given");
+    return false;
+}
+
+/* Why update `index` may not be made whatever its value, or NULL. */
+static const char *objection(const struct setting_update *updates, size_t index) {
+    const struct setting *setting = updates[index].setting;
+    if (setting->change != SETTING_LIVE)
+        return setting->change == SETTING_FIXED ? "can't set immutable config"
+                                                : "can't set protected config";
+    for (size_t i = 0; i < index; i++) {
+        if (updates[i].setting == setting)
+            return "duplicate parameter";
+    }
+    return NULL;
+}
+
+static bool parse_updates(struct config *config, const struct setting_update *updates, size_t count,
+                          size_t *culprit, struct buffer *why) {
+    for (*culprit = 0; *culprit < count; ++*culprit) {
+        if (!parse_value(updates[*culprit].setting, config, updates[*culprit].value, why))
+            return false;
+    }
+    return true;
+}
+
+bool settings_update(struct config *config, const struct setting_update *updates, size_t count,
+                     size_t *culprit, struct buffer *why) {
+    for (*culprit = 0; *culprit < count; ++*culprit) {
+        const char *cause = objection(updates, *culprit);
+        if (cause) {
+            buffer_printf(why, "%s", cause);
+            return false;
+        }
+    }
+
+    /* A trial, so that no thread ever acts on a value that is then taken back. */
+    struct config trial = {0};
+    bool is_valid = parse_updates(&trial, updates, count, culprit, why);
+    config_free(&trial);
+    if (!is_valid)
+        return false;
+
+    pthread_mutex_lock(&update_mutex);
+    is_valid = parse_updates(config, updates, count, culprit, why);
+    pthread_mutex_unlock(&update_mutex);
+    return is_valid;
+}
+
+void settings_read(const struct config *config, settings_visit_fn *visit, void *context) {
+    struct buffer value = {0};
+    pthread_mutex_lock(&update_mutex);
+    for (const struct setting *setting = settings_table; setting->name; setting++) {
+        value.len = 0;
+        setting->kind->show(setting, config, &value);
+        visit(context, setting, buffer_slice(&value));
+    }
+    pthread_mutex_unlock(&update_mutex);
+    buffer_free(&value);
+}

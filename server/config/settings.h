@@ -1,0 +1,59 @@
+/* The table of settings. It drives flags, file lines, `--help`, CONFIG GET and CONFIG SET.
+ *
+ * A function that returns false has appended the cause to `why`. Where Redis has the same cause,
+ * the words are Redis's, since CONFIG SET sends them to clients.
+ */
+#pragma once
+
+#include "base/buffer.h"
+#include "server/config/config.h"
+
+struct setting_kind;
+
+enum setting_change {
+    SETTING_LIVE,      /* CONFIG SET may change it */
+    SETTING_FIXED,     /* only at the start */
+    SETTING_PROTECTED, /* the same, because a client could do harm with it */
+};
+
+struct setting {
+    const char *name;
+    const struct setting_kind *kind;
+    const char *initial; /* NULL: the number of CPUs */
+    enum setting_change change;
+    size_t offset; /* in struct config, of a number or a choice */
+    int64_t min;
+    int64_t max;
+    const char *const *choices; /* in the order of their numbers; ends with NULL */
+    const char *help;
+};
+
+/* Ends with an empty row. */
+extern const struct setting settings_table[];
+
+/* Takes any letter case, and returns NULL for an unknown name. */
+const struct setting *settings_find(struct slice name);
+
+/* ---- Before the server starts ---- */
+
+/* Gives every setting its default. */
+void settings_init(struct config *config);
+
+/* A flag or a line of a file. */
+bool settings_assign(struct config *config, struct slice name, const struct slice *values,
+                     size_t count, struct buffer *why);
+
+/* ---- While it runs, from any thread ---- */
+
+struct setting_update {
+    const struct setting *setting;
+    struct slice value;
+};
+
+/* Makes all of the updates, or none; then `*culprit` is the index of one that cannot be made. */
+bool settings_update(struct config *config, const struct setting_update *updates, size_t count,
+                     size_t *culprit, struct buffer *why);
+
+/* Visits every setting's value, with no update half-made. `visit` runs under a lock. */
+typedef void settings_visit_fn(void *context, const struct setting *setting, struct slice value);
+void settings_read(const struct config *config, settings_visit_fn *visit, void *context);
