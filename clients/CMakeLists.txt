@@ -1,0 +1,3 @@
+if(TARGET capr-kvd)
+  add_subdirectory(tests)
+endif()
