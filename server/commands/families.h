@@ -1,4 +1,18 @@
-/* The commands that need nothing but a transaction. */
+/* The commands that need nothing but a transaction. Each family is the file of the same name. */
 #pragma once
 
+#include "server/commands/command.h"
+
+extern const struct command counters_family[];
+extern const struct command databases_family[];
+extern const struct command expiry_family[];
+extern const struct command keys_family[];
+extern const struct command lcs_family[];
+extern const struct command object_family[];
+extern const struct command probes_family[];
+extern const struct command scan_family[];
+extern const struct command strings_family[];
+extern const struct command substrings_family[];
+
+/* Adds them all to the command table. */
 void commands_register_data(void);

@@ -1,0 +1,35 @@
+/* How a handler reads a key, so that idle times and INFO's hits and misses move as in Redis. */
+#pragma once
+
+#include "server/commands/reply.h"
+#include "server/values/value.h"
+
+enum lookup_purpose {
+    LOOKUP_TO_READ,    /* a hit or a miss, and a use of the key */
+    LOOKUP_TO_WRITE,   /* only a use */
+    LOOKUP_TO_INSPECT, /* only a hit or a miss */
+};
+
+/* NULL if the key is absent. The entry is valid until the key is next written. */
+static inline const struct stm_entry *lookup_any(struct call *call, const struct stm_key *key,
+                                                 enum lookup_purpose purpose) {
+    const struct stm_entry *entry = stm_read(call->txn, key);
+    if (purpose != LOOKUP_TO_WRITE) {
+        call->hits += entry != NULL;
+        call->misses += entry == NULL;
+    }
+    if (entry && purpose != LOOKUP_TO_INSPECT)
+        stm_entry_touch(entry, stm_now(call->txn));
+    return entry;
+}
+
+/* The same, but if the key holds another type it replies WRONGTYPE and returns false. */
+static inline bool lookup_typed(struct call *call, const struct stm_key *key,
+                                enum lookup_purpose purpose, enum value_type type,
+                                const struct stm_entry **entry) {
+    *entry = lookup_any(call, key, purpose);
+    if (*entry == NULL || value_type_of(*entry) == type)
+        return true;
+    reply_wrong_type(call);
+    return false;
+}

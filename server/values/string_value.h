@@ -1,0 +1,36 @@
+/* The string type: an entry's bytes are the string. Where a function takes the key's entry, NULL
+ * stands for an absent key, and a write ends the entry's validity. */
+#pragma once
+
+#include "server/values/value.h"
+
+/* An absent key reads as the empty string. */
+static inline struct slice string_bytes(const struct stm_entry *entry) {
+    return entry ? stm_entry_value(entry) : (struct slice){"", 0};
+}
+
+/* The deadline that a key keeps when its value changes. */
+static inline int64_t string_deadline(const struct stm_entry *entry) {
+    return entry ? stm_entry_deadline(entry) : STM_NO_DEADLINE;
+}
+
+/* Replaces whatever the key holds, without reading it. */
+static inline void string_put(struct stm_txn *txn, const struct stm_key *key, struct slice bytes,
+                              enum value_kind kind, int64_t deadline_ms) {
+    char *value = stm_put(txn, key, (struct stm_shape){bytes.len, deadline_ms, (uint8_t)kind});
+    memcpy(value, bytes.data, bytes.len);
+}
+
+/* Writes `bytes` at `offset`, fills any gap before it with zeros, and returns the new length. */
+static inline size_t string_overwrite(struct stm_txn *txn, const struct stm_key *key,
+                                      const struct stm_entry *entry, size_t offset,
+                                      struct slice bytes) {
+    size_t old_len = string_bytes(entry).len;
+    size_t len = offset + bytes.len > old_len ? offset + bytes.len : old_len;
+    char *value =
+        stm_edit(txn, key, (struct stm_shape){len, string_deadline(entry), KIND_STRING_EDITED});
+    if (offset > old_len)
+        memset(value + old_len, 0, offset - old_len);
+    memcpy(value + offset, bytes.data, bytes.len);
+    return len;
+}

@@ -1,0 +1,44 @@
+#include "server/values/value.h"
+
+#include "base/number.h"
+
+enum {
+    REDIS_EMBEDDED_MAX_BYTES = 44,
+    REDIS_SHARED_INTEGERS = 10000,
+};
+
+const char *value_type_name(const struct stm_entry *entry) {
+    static const char *const names[] = {[TYPE_STRING] = "string"};
+    return names[value_type_of(entry)];
+}
+
+static bool counts_as_integer(const struct stm_entry *entry, int64_t *number) {
+    return stm_entry_kind(entry) == KIND_STRING && number_parse(stm_entry_value(entry), number);
+}
+
+const char *value_encoding_name(const struct stm_entry *entry) {
+    int64_t number;
+    if (counts_as_integer(entry, &number))
+        return "int";
+    bool is_short = stm_entry_value(entry).len <= REDIS_EMBEDDED_MAX_BYTES;
+    return is_short && stm_entry_kind(entry) != KIND_STRING_EDITED ? "embstr" : "raw";
+}
+
+int64_t value_reference_count(const struct stm_entry *entry) {
+    int64_t number;
+    bool is_shared =
+        counts_as_integer(entry, &number) && number >= 0 && number < REDIS_SHARED_INTEGERS;
+    return is_shared ? INT32_MAX : 1;
+}
+
+void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm_entry *source) {
+    struct slice bytes = stm_entry_value(source);
+    memcpy(stm_put(txn, key, stm_entry_shape(source)), bytes.data, bytes.len);
+}
+
+void value_set_deadline(struct stm_txn *txn, const struct stm_key *key,
+                        const struct stm_entry *entry, int64_t deadline_ms) {
+    struct stm_shape shape = stm_entry_shape(entry);
+    shape.deadline_ms = deadline_ms;
+    stm_edit(txn, key, shape);
+}

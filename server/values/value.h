@@ -1,0 +1,37 @@
+/* What holds for a value of any type. An entry's kind gives its type and how it is encoded. */
+#pragma once
+
+#include "stm/stm.h"
+
+enum value_type {
+    TYPE_STRING,
+};
+
+enum {
+    VALUE_ENCODING_BITS = 4 /* the low bits of a kind; its type is above them */
+};
+
+/* All strings are stored alike. Their kinds exist because Redis's OBJECT ENCODING depends on how a
+ * string was made. */
+enum value_kind {
+    KIND_STRING = TYPE_STRING << VALUE_ENCODING_BITS,
+    KIND_STRING_DECIMAL, /* made by INCRBYFLOAT: never "int" */
+    KIND_STRING_EDITED,  /* changed where it lay: always "raw" */
+};
+
+static inline enum value_type value_type_of(const struct stm_entry *entry) {
+    return (enum value_type)(stm_entry_kind(entry) >> VALUE_ENCODING_BITS);
+}
+
+/* What Redis's TYPE, OBJECT ENCODING and OBJECT REFCOUNT say of the same value. */
+const char *value_type_name(const struct stm_entry *entry);
+const char *value_encoding_name(const struct stm_entry *entry);
+int64_t value_reference_count(const struct stm_entry *entry);
+
+/* Gives `key` the value and the deadline of `source`, which is another key's. */
+void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm_entry *source);
+
+/* `entry` is the key's own, and is no longer valid afterwards. The deadline must not have passed.
+ */
+void value_set_deadline(struct stm_txn *txn, const struct stm_key *key,
+                        const struct stm_entry *entry, int64_t deadline_ms);
