@@ -14,7 +14,7 @@ enum {
     MIN_BUFFER_LIMIT_BYTES = 1 << 20,
 };
 
-static const char *const policy_names[] = {
+const char *const settings_policy_names[] = {
     [STM_ABORT] = "abort", [STM_PARTIAL] = "partial", [STM_ADAPTIVE] = "adaptive", NULL};
 
 #define FIELD(name) offsetof(struct config, name)
@@ -34,7 +34,8 @@ const struct setting settings_table[] = {
     {"txn-workers", &kind_integer, NULL, SETTING_FIXED, FIELD(txn_workers), 1, MAX_THREADS,
      .help = "Threads that run long transactions."},
     {"txn-policy", &kind_choice, "adaptive", SETTING_LIVE, FIELD(txn_policy),
-     .choices = policy_names, .help = "What a conflict undoes: abort, partial or adaptive."},
+     .choices = settings_policy_names,
+     .help = "What a conflict undoes: abort, partial or adaptive."},
     {"txn-inline-commands", &kind_integer, "64", SETTING_LIVE, FIELD(txn_inline_commands), 0,
      INT32_MAX, .help = "The longest MULTI block that runs without a worker; 0 for none."},
     {"txn-reserve-after", &kind_integer, "4", SETTING_LIVE, FIELD(txn_reserve_after), 0, INT32_MAX,
@@ -62,6 +63,8 @@ const struct setting settings_table[] = {
     {"notify-keyspace-events", &kind_unimplemented, "", SETTING_LIVE},
     {0},
 };
+
+const size_t settings_count = sizeof settings_table / sizeof *settings_table - 1;
 
 /* Keeps updates apart from each other and from settings_read(). Those who use one setting at a
  * time, through config_value(), do not take it. */
@@ -130,47 +133,58 @@ bool settings_assign(struct config *config, struct slice name, const struct slic
     return false;
 }
 
-/* Why update `index` may not be made whatever its value, or NULL. */
-static const char *objection(const struct setting_update *updates, size_t index) {
-    const struct setting *setting = updates[index].setting;
+/* Why pair `index` is refused whatever its value, or NULL. */
+static const char *objection(const struct setting *setting, const struct slice *pairs,
+                             size_t index) {
     if (setting->change != SETTING_LIVE)
         return setting->change == SETTING_FIXED ? "can't set immutable config"
                                                 : "can't set protected config";
     for (size_t i = 0; i < index; i++) {
-        if (updates[i].setting == setting)
+        if (slice_is(pairs[2 * i], setting->name))
             return "duplicate parameter";
     }
     return NULL;
 }
 
-static bool parse_updates(struct config *config, const struct setting_update *updates, size_t count,
-                          size_t *culprit, struct buffer *why) {
-    for (*culprit = 0; *culprit < count; ++*culprit) {
-        if (!parse_value(updates[*culprit].setting, config, updates[*culprit].value, why))
+static bool check_names(const struct slice *pairs, size_t count, struct settings_refusal *refusal) {
+    for (size_t i = 0; i < count; i++) {
+        refusal->name = pairs[2 * i];
+        const struct setting *setting = settings_find(pairs[2 * i]);
+        refusal->is_unknown = setting == NULL;
+        if (setting == NULL)
+            return false;
+        const char *cause = objection(setting, pairs, i);
+        if (cause) {
+            buffer_printf(&refusal->why, "%s", cause);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool parse_pairs(struct config *config, const struct slice *pairs, size_t count,
+                        struct settings_refusal *refusal) {
+    for (size_t i = 0; i < count; i++) {
+        const struct setting *setting = settings_find(pairs[2 * i]);
+        refusal->name = slice_of(setting->name);
+        if (!parse_value(setting, config, pairs[2 * i + 1], &refusal->why))
             return false;
     }
     return true;
 }
 
-bool settings_update(struct config *config, const struct setting_update *updates, size_t count,
-                     size_t *culprit, struct buffer *why) {
-    for (*culprit = 0; *culprit < count; ++*culprit) {
-        const char *cause = objection(updates, *culprit);
-        if (cause) {
-            buffer_printf(why, "%s", cause);
-            return false;
-        }
-    }
-
-    /* A trial, so that no thread ever acts on a value that is then taken back. */
+bool settings_update(struct config *config, const struct slice *pairs, size_t count,
+                     struct settings_refusal *refusal) {
+    /* A trial comes first, so that no thread ever acts on a value that is then taken back. */
     struct config trial = {0};
-    bool is_valid = parse_updates(&trial, updates, count, culprit, why);
+    bool is_valid =
+        check_names(pairs, count, refusal) && parse_pairs(&trial, pairs, count, refusal);
     config_free(&trial);
     if (!is_valid)
         return false;
 
     pthread_mutex_lock(&update_mutex);
-    is_valid = parse_updates(config, updates, count, culprit, why);
+    is_valid = parse_pairs(config, pairs, count, refusal);
     pthread_mutex_unlock(&update_mutex);
     return is_valid;
 }

@@ -28,8 +28,11 @@ struct setting {
     const char *help;
 };
 
-/* Ends with an empty row. */
+/* Ends with an empty row, which is not counted. */
 extern const struct setting settings_table[];
+extern const size_t settings_count;
+
+extern const char *const settings_policy_names[]; /* by stm_policy */
 
 /* Takes any letter case, and returns NULL for an unknown name. */
 const struct setting *settings_find(struct slice name);
@@ -45,14 +48,15 @@ bool settings_assign(struct config *config, struct slice name, const struct slic
 
 /* ---- While it runs, from any thread ---- */
 
-struct setting_update {
-    const struct setting *setting;
-    struct slice value;
+struct settings_refusal {
+    struct slice name;
+    bool is_unknown; /* if not, `why` has the cause */
+    struct buffer why;
 };
 
-/* Makes all of the updates, or none; then `*culprit` is the index of one that cannot be made. */
-bool settings_update(struct config *config, const struct setting_update *updates, size_t count,
-                     size_t *culprit, struct buffer *why);
+/* `pairs` holds a name and its value, `count` times. Makes all of the changes, or none. */
+bool settings_update(struct config *config, const struct slice *pairs, size_t count,
+                     struct settings_refusal *refusal);
 
 /* Visits every setting's value, with no update half-made. `visit` runs under a lock. */
 typedef void settings_visit_fn(void *context, const struct setting *setting, struct slice value);

@@ -1,0 +1,263 @@
+/* CLIENT. A client's labels hold only visible ASCII, so none can forge a field or a line of
+ * CLIENT LIST. */
+#include "server/admin/client.h"
+
+#include <inttypes.h>
+
+#include "base/mem.h"
+#include "server/admin/families.h"
+#include "server/commands/argument.h"
+#include "server/host/clock.h"
+#include "server/net/server.h"
+
+#define RELAXED(field) atomic_load_explicit(&(field), memory_order_relaxed)
+
+/* ---- Labels: the name, and the library's name and version ---- */
+
+static bool is_label(struct slice text) {
+    for (size_t i = 0; i < text.len; i++) {
+        if (text.data[i] < '!' || text.data[i] > '~')
+            return false;
+    }
+    return true;
+}
+
+static void set_label(struct call *call, char **label, struct slice text) {
+    char *copy = NULL;
+    if (text.len > 0) {
+        copy = mem_alloc_zeroed(text.len + 1, 1);
+        memcpy(copy, text.data, text.len);
+    }
+    struct client_list *clients = &server_facts_of(call)->clients;
+    pthread_mutex_lock(&clients->mutex);
+    char *old = *label;
+    *label = copy;
+    pthread_mutex_unlock(&clients->mutex);
+    free(old);
+}
+
+bool client_check_name(struct slice name, struct resp_writer *out) {
+    if (is_label(name))
+        return true;
+    resp_error(out, "ERR Client names cannot contain spaces, newlines or special characters.");
+    return false;
+}
+
+void client_set_name(struct call *call, struct slice name) {
+    set_label(call, &server_card_of(call)->name, name);
+}
+
+static void run_id(struct call *call) {
+    resp_integer(call->out, (int64_t)server_card_of(call)->id);
+}
+
+static void run_setname(struct call *call) {
+    if (!client_check_name(call_arg(call, 2), call->out))
+        return;
+    client_set_name(call, call_arg(call, 2));
+    resp_ok(call->out);
+}
+
+/* Only this thread changes the name, so it may read it without the mutex. */
+static void run_getname(struct call *call) {
+    const char *name = server_card_of(call)->name;
+    if (name)
+        resp_text(call->out, name);
+    else
+        resp_null(call->out);
+}
+
+static void run_setinfo(struct call *call) {
+    struct client_card *card = server_card_of(call);
+    struct slice attribute = call_arg(call, 2);
+    char **label = slice_is(attribute, "lib-name")  ? &card->library_name
+                   : slice_is(attribute, "lib-ver") ? &card->library_version
+                                                    : NULL;
+    if (label == NULL) {
+        resp_error(call->out, "ERR Unrecognized option '%.*s'", (int)attribute.len, attribute.data);
+    } else if (!is_label(call_arg(call, 3))) {
+        resp_error(call->out, "ERR %.*s cannot contain spaces, newlines or special characters.",
+                   (int)attribute.len, attribute.data);
+    } else {
+        set_label(call, label, call_arg(call, 3));
+        resp_ok(call->out);
+    }
+}
+
+/* ---- INFO and LIST ---- */
+
+static const char *or_empty(const char *label) {
+    return label ? label : "";
+}
+
+static int64_t seconds_since(int64_t then_ms, int64_t now_ms) {
+    return now_ms > then_ms ? (now_ms - then_ms) / 1000 : 0;
+}
+
+/* Arguments point into the input buffer, and replies share one buffer: hence the zeros. */
+static void describe_memory(const struct client_card *card, struct buffer *text) {
+    size_t input = RELAXED(card->input_bytes);
+    size_t input_capacity = RELAXED(card->input_capacity);
+    size_t output = RELAXED(card->output_bytes);
+    size_t output_capacity = RELAXED(card->output_capacity);
+    size_t queued = RELAXED(card->queued_bytes);
+    buffer_printf(text,
+                  " qbuf=%zu qbuf-free=%zu argv-mem=0 multi-mem=%zu rbs=%zu obl=%zu oll=0 omem=%zu"
+                  " tot-mem=%zu",
+                  input, input_capacity > input ? input_capacity - input : 0, queued,
+                  output_capacity, output, output, input_capacity + output_capacity + queued);
+}
+
+/* The caller holds the list's mutex, or the card is its own. */
+static void describe_client(const struct client_card *card, int64_t now_ms, struct buffer *text) {
+    int64_t queued = RELAXED(card->queued_commands);
+    const struct command *command = RELAXED(card->last_command);
+    buffer_printf(text, "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s", card->id, card->address,
+                  card->local_address, card->fd, or_empty(card->name));
+    buffer_printf(text, " age=%" PRId64 " idle=%" PRId64, seconds_since(card->connected_ms, now_ms),
+                  seconds_since(RELAXED(card->active_ms), now_ms));
+    buffer_printf(text, " flags=%c db=%" PRIu32 " sub=0 psub=0 ssub=0 multi=%" PRId64 " watch=%zu",
+                  queued >= 0 ? 'x' : 'N', RELAXED(card->db), queued, RELAXED(card->watched_keys));
+    describe_memory(card, text);
+    buffer_printf(text, " cmd=%s user=default redir=-1 resp=%" PRIu32 " lib-name=%s lib-ver=%s\n",
+                  command ? command->name : "NULL", RELAXED(card->protocol),
+                  or_empty(card->library_name), or_empty(card->library_version));
+}
+
+static void run_info(struct call *call) {
+    struct buffer text = {0};
+    describe_client(server_card_of(call), clock_unix_ms(), &text);
+    resp_verbatim(call->out, buffer_slice(&text));
+    buffer_free(&text);
+}
+
+static void describe_all(struct client_list *clients, struct buffer *text) {
+    int64_t now_ms = clock_unix_ms();
+    pthread_mutex_lock(&clients->mutex);
+    for (const struct client_card *card = clients->oldest; card; card = card->next)
+        describe_client(card, now_ms, text);
+    pthread_mutex_unlock(&clients->mutex);
+}
+
+static int compare_id_to_card(const void *id, const void *element) {
+    uint64_t wanted = *(const uint64_t *)id;
+    uint64_t found = (*(const struct client_card *const *)element)->id;
+    return (wanted > found) - (wanted < found);
+}
+
+/* The list is in the order of its ids. Searching it by halves keeps a request with very many ids
+ * from holding the mutex for long. */
+static void describe_chosen(struct client_list *clients, const uint64_t *ids, size_t id_count,
+                            struct buffer *text) {
+    int64_t now_ms = clock_unix_ms();
+    pthread_mutex_lock(&clients->mutex);
+    const struct client_card **cards = mem_alloc_zeroed(clients->count, sizeof *cards);
+    size_t count = 0;
+    for (const struct client_card *card = clients->oldest; card; card = card->next)
+        cards[count++] = card;
+    for (size_t i = 0; i < id_count; i++) {
+        const struct client_card **found =
+            bsearch(&ids[i], cards, count, sizeof *cards, compare_id_to_card);
+        if (found)
+            describe_client(*found, now_ms, text);
+    }
+    pthread_mutex_unlock(&clients->mutex);
+    free(cards);
+}
+
+static bool list_by_id(struct call *call, struct client_list *clients, struct buffer *text) {
+    size_t count = call_argc(call) - 3;
+    uint64_t *ids = mem_alloc_zeroed(count, sizeof *ids);
+    size_t parsed = 0;
+    for (int64_t id; parsed < count && number_parse(call_arg(call, 3 + parsed), &id); parsed++)
+        ids[parsed] = (uint64_t)id;
+    if (parsed == count)
+        describe_chosen(clients, ids, count, text);
+    else
+        resp_error(call->out, "ERR Invalid client ID");
+    free(ids);
+    return parsed == count;
+}
+
+/* Every client is of the normal type. */
+static bool list_by_type(struct call *call, struct client_list *clients, struct buffer *text) {
+    struct slice type = call_arg(call, 3);
+    if (slice_is(type, "normal")) {
+        describe_all(clients, text);
+    } else if (!slice_is(type, "master") && !slice_is(type, "replica") &&
+               !slice_is(type, "slave") && !slice_is(type, "pubsub")) {
+        resp_error(call->out, "ERR Unknown client type '%.*s'", (int)type.len, type.data);
+        return false;
+    }
+    return true;
+}
+
+static void run_list(struct call *call) {
+    server_card_of(call); /* brings the caller's own line up to date */
+    struct client_list *clients = &server_facts_of(call)->clients;
+    struct buffer text = {0};
+    bool listed = false;
+    if (call_argc(call) == 2) {
+        describe_all(clients, &text);
+        listed = true;
+    } else if (call_argc(call) == 4 && argument_is(call, 2, "type")) {
+        listed = list_by_type(call, clients, &text);
+    } else if (call_argc(call) >= 4 && argument_is(call, 2, "id")) {
+        listed = list_by_id(call, clients, &text);
+    } else {
+        reply_syntax_error(call);
+    }
+    if (listed)
+        resp_verbatim(call->out, buffer_slice(&text));
+    buffer_free(&text);
+}
+
+static void run_help(struct call *call) {
+    static const char *const lines[] = {
+        "GETNAME",
+        "    Show this connection's name.",
+        "ID",
+        "    Show this connection's number, which is never used again.",
+        "INFO",
+        "    Describe this connection.",
+        "LIST [TYPE (NORMAL|MASTER|REPLICA|PUBSUB) | ID <id> [<id> ...]]",
+        "    Describe every connection, or the chosen ones, a line for each.",
+        "SETINFO (LIB-NAME|LIB-VER) <value>",
+        "    Record which client library this connection uses.",
+        "SETNAME <name>",
+        "    Name this connection. An empty name removes it.",
+        NULL,
+    };
+    reply_help(call, lines);
+}
+
+enum {
+    OWN_CONNECTION = CMD_NOSCRIPT | CMD_ANY_STATE
+};
+
+static const struct command subcommands[] = {
+    {"client|getname", run_getname, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "2.6.9", .summary = "Shows this connection's name."},
+    {"client|help", run_help, 2, ROUTE_LOOP, CMD_ANY_STATE, ACL_CONNECTION, .group = "connection",
+     .since = "5.0.0", .summary = "Lists the subcommands."},
+    {"client|id", run_id, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION, .group = "connection",
+     .since = "5.0.0", .summary = "Shows this connection's number."},
+    {"client|info", run_info, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION, .group = "connection",
+     .since = "6.2.0", .summary = "Describes this connection."},
+    {"client|list", run_list, -2, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION, .group = "connection",
+     .since = "2.4.0", .syntax = "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID client-id:integer...]",
+     .summary = "Describes the open connections."},
+    {"client|setinfo", run_setinfo, 4, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "7.2.0", .syntax = "(LIB-NAME libname|LIB-VER libver)",
+     .summary = "Records which client library this connection uses."},
+    {"client|setname", run_setname, 3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "2.6.9", .syntax = "connection-name",
+     .summary = "Names this connection."},
+    {0},
+};
+
+const struct command client_family[] = {
+    {"client", NULL, -2, ROUTE_LOOP, .subcommands = subcommands, .group = "connection",
+     .since = "2.4.0", .summary = "Names and describes connections."},
+    {0},
+};
