@@ -1,0 +1,3 @@
+add_library(capr-exec STATIC
+    block.c block_txn.c dispatch.c executor.c handoff.c multi.c pipeline.c session.c short_run.c workers.c)
+target_link_libraries(capr-exec PUBLIC capr-commands capr-host)

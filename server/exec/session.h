@@ -4,8 +4,8 @@
 
 #include "server/commands/call.h"
 
-struct block;
 struct executor;
+struct job;
 
 struct session {
     struct executor *executor;
@@ -13,14 +13,14 @@ struct session {
     uint32_t db;
     const struct command *last_command; /* NULL before the first, and after an unknown one */
 
-    struct block *queue; /* between MULTI and EXEC; otherwise NULL */
+    struct job *queue; /* between MULTI and EXEC; otherwise NULL */
     bool queue_is_doomed;
     struct stm_watch *watch;
 
-    struct block *running; /* on a worker; no request is taken until it is back */
-    uint32_t refusals;     /* of the request that is waiting to be tried again */
-    bool must_retry;       /* set by a handler that could not get its locks */
-    bool is_ending;        /* send what is owed, then close */
+    struct job *running; /* on a worker; no request is taken until it is back */
+    uint32_t refusals;   /* of the request that is waiting to be tried again */
+    bool must_retry;     /* the request could not get its locks, and has done nothing */
+    bool is_ending;      /* send what is owed, then close */
 };
 
 void session_init(struct session *session, struct executor *executor);

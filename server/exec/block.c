@@ -1,0 +1,53 @@
+#include "server/exec/block.h"
+
+#include "base/mem.h"
+
+enum {
+    KEPT_REQUESTS = 4096
+};
+
+static const struct slice *copy_arguments(struct block *block, const struct request *request) {
+    size_t size = request->argc * sizeof(struct slice);
+    for (size_t i = 0; i < request->argc; i++)
+        size += request->argv[i].len;
+    block->bytes += sizeof *request + size;
+
+    struct slice *argv = arena_alloc(&block->arena, size);
+    char *bytes = (char *)(argv + request->argc);
+    for (size_t i = 0; i < request->argc; i++) {
+        struct slice argument = request->argv[i];
+        argv[i] = (struct slice){memcpy(bytes, argument.data, argument.len), argument.len};
+        bytes += argument.len;
+    }
+    return argv;
+}
+
+void block_add(struct block *block, const struct request *request) {
+    if (block->count == block->capacity) {
+        block->requests =
+            mem_grow(block->requests, &block->capacity, block->count + 1, sizeof *request);
+    }
+    struct request *copy = &block->requests[block->count++];
+    *copy = *request;
+    copy->argv = copy_arguments(block, request);
+
+    const struct command *command = request->command;
+    block->writes |= (command->flags & CMD_WRITE) != 0;
+    block->has_worker_commands |= command->route == ROUTE_WORKER;
+    block->has_loop_commands |= command->route == ROUTE_LOOP;
+}
+
+void block_reset(struct block *block) {
+    if (block->capacity > KEPT_REQUESTS) {
+        block_free(block);
+        return;
+    }
+    arena_reset(&block->arena);
+    *block = (struct block){block->requests, .capacity = block->capacity, .arena = block->arena};
+}
+
+void block_free(struct block *block) {
+    free(block->requests);
+    arena_free(&block->arena);
+    *block = (struct block){0};
+}

@@ -1,0 +1,24 @@
+/* Requests that are to run as one transaction, with their own copy of every argument. */
+#pragma once
+
+#include "base/arena.h"
+#include "server/commands/call.h"
+
+/* A zeroed block is empty. */
+struct block {
+    struct request *requests;
+    size_t count;
+    size_t capacity;
+    size_t bytes;
+    struct arena arena;
+
+    bool writes;
+    bool has_worker_commands;
+    bool has_loop_commands;
+};
+
+void block_add(struct block *block, const struct request *request);
+
+/* Empties it, and keeps a modest amount of memory for the next use. */
+void block_reset(struct block *block);
+void block_free(struct block *block);

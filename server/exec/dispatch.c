@@ -1,0 +1,97 @@
+#include "server/exec/dispatch.h"
+
+#include <ctype.h>
+
+#include "server/commands/table.h"
+#include "server/exec/handoff.h"
+#include "server/exec/multi.h"
+#include "server/exec/short_run.h"
+
+enum {
+    QUOTED_BYTES = 128
+}; /* of a client's words, in an error */
+
+const struct command *dispatch_resolve(const struct slice *argv, size_t argc) {
+    const struct command *command = command_find(argv[0]);
+    if (command && command->subcommands && argc > 1)
+        return command_find_subcommand(command, argv[1]);
+    return command;
+}
+
+static int at_most(size_t len, size_t limit) {
+    return (int)(len < limit ? len : limit);
+}
+
+static void reply_unknown(struct resp_writer *out, const struct request *request) {
+    const struct slice *argv = request->argv;
+    const struct command *parent = command_find(argv[0]);
+    struct buffer text = {0};
+    if (parent) {
+        for (const char *c = parent->name; *c; c++)
+            buffer_printf(&text, "%c", toupper((unsigned char)*c));
+        resp_error(out, "ERR unknown subcommand '%.*s'. Try %s HELP.",
+                   at_most(argv[1].len, QUOTED_BYTES), argv[1].data, buffer_slice(&text).data);
+    } else {
+        for (size_t i = 1; i < request->argc && text.len < QUOTED_BYTES; i++)
+            buffer_printf(&text, "'%.*s' ", at_most(argv[i].len, QUOTED_BYTES - text.len),
+                          argv[i].data);
+        resp_error(out, "ERR unknown command '%.*s', with args beginning with: %s",
+                   at_most(argv[0].len, QUOTED_BYTES), argv[0].data, buffer_slice(&text).data);
+    }
+    buffer_free(&text);
+}
+
+/* A request that is refused between MULTI and EXEC dooms the block. */
+__attribute__((cold)) static void refuse(struct session *session, const struct request *request) {
+    const struct command *command = request->command;
+    struct resp_writer *out = &session->out;
+    session->queue_is_doomed = session->queue != NULL;
+    if (command == NULL) {
+        reply_unknown(out, request);
+    } else if (multi_is_exec(command)) {
+        resp_error(out, "EXECABORT Transaction discarded because of: "
+                        "wrong number of arguments for 'exec' command");
+        session_end_multi(session);
+    } else if (!command_accepts(command, request->argc)) {
+        resp_error(out, "ERR wrong number of arguments for '%s' command", command->name);
+    } else {
+        resp_error(out, "ERR Command not allowed inside a transaction");
+    }
+}
+
+static void enqueue(struct session *session, const struct request *request) {
+    if (request->command->flags & CMD_NO_MULTI) {
+        refuse(session, request);
+        return;
+    }
+    if (!session->queue_is_doomed)
+        block_add(&session->queue->block, request);
+    resp_simple(&session->out, "QUEUED");
+}
+
+static void run_on_worker(struct session *session, const struct request *request) {
+    struct job *job = executor_new_job(session->executor);
+    block_add(&job->block, request);
+    handoff_submit(session, job, false);
+}
+
+void dispatch(struct session *session, const struct request *request) {
+    const struct command *command = request->command;
+    session->last_command = command;
+    if (command == NULL || !command_accepts(command, request->argc)) {
+        refuse(session, request);
+    } else if (session->queue && command->route != ROUTE_UNQUEUED) {
+        enqueue(session, request);
+    } else if (command->route == ROUTE_SHORT && !short_run_is_starving(session)) {
+        struct stm_txn *txn = short_run_begin(session, request, 1, NULL);
+        if (txn) {
+            short_run_call(session, request, txn);
+            stm_short_end(txn);
+        }
+    } else if (command->route == ROUTE_LOOP || command->route == ROUTE_UNQUEUED) {
+        short_run_call(session, request, NULL);
+    } else {
+        run_on_worker(session, request);
+    }
+    session->refusals = session->must_retry ? session->refusals + 1 : 0;
+}

@@ -1,0 +1,10 @@
+/* What becomes of one request: it is refused, queued, run on the loop, or sent to a worker. */
+#pragma once
+
+#include "server/exec/session.h"
+
+/* Finds the command, or NULL. Unlike elsewhere, the request's arity may still be wrong. */
+const struct command *dispatch_resolve(const struct slice *argv, size_t argc);
+
+/* Afterwards the session may be `running`, `must_retry` or `is_ending`. */
+void dispatch(struct session *session, const struct request *request);

@@ -1,0 +1,89 @@
+#include "server/exec/executor.h"
+
+enum {
+    MOST_SPARE_JOBS = 16
+};
+
+static void wake_loop(void *context) {
+    struct inbox *inbox = context;
+    if (!atomic_exchange(&inbox->may_retry, true))
+        inbox->ring(inbox->context);
+}
+
+void executor_init(struct executor *executor, struct stm_map *map, const struct config *config,
+                   struct workers *workers, void (*ring)(void *context), void *context) {
+    *executor = (struct executor){
+        .map = map,
+        .config = config,
+        .workers = workers,
+        .inbox = {.ring = ring, .context = context},
+    };
+    executor->engine = stm_thread_create(map, STM_LOOP, wake_loop, &executor->inbox);
+}
+
+static void free_job(struct job *job) {
+    block_free(&job->block);
+    free(job);
+}
+
+static void retry_old_watches(struct executor *executor) {
+    size_t left = 0;
+    for (size_t i = 0; i < executor->old_watch_count; i++) {
+        if (!stm_watch_destroy(executor->old_watches[i], executor->engine))
+            executor->old_watches[left++] = executor->old_watches[i];
+    }
+    executor->old_watch_count = left;
+}
+
+void executor_free(struct executor *executor) {
+    retry_old_watches(executor);
+    stm_thread_destroy(executor->engine);
+    while (executor->spare_jobs)
+        free_job(executor_new_job(executor));
+    arena_free(&executor->parsed);
+    free(executor->intents);
+    free(executor->old_watches);
+}
+
+bool executor_should_retry(struct executor *executor) {
+    if (!atomic_exchange(&executor->inbox.may_retry, false))
+        return false;
+    retry_old_watches(executor);
+    return true;
+}
+
+struct job *executor_new_job(struct executor *executor) {
+    struct job *job = executor->spare_jobs;
+    if (job == NULL)
+        return mem_alloc_zeroed(1, sizeof *job);
+    executor->spare_jobs = job->next;
+    executor->spare_job_count--;
+    return job;
+}
+
+void executor_recycle_job(struct executor *executor, struct job *job) {
+    if (job->results) { /* it has been to a worker */
+        executor_drop_watch(executor, job->watch);
+        free(job->results);
+        buffer_free(&job->replies.buffer);
+        *job = (struct job){.block = job->block};
+    }
+    if (executor->spare_job_count == MOST_SPARE_JOBS) {
+        free_job(job);
+        return;
+    }
+    block_reset(&job->block);
+    job->next = executor->spare_jobs;
+    executor->spare_jobs = job;
+    executor->spare_job_count++;
+}
+
+void executor_drop_watch(struct executor *executor, struct stm_watch *watch) {
+    if (watch == NULL || stm_watch_destroy(watch, executor->engine))
+        return;
+    if (executor->old_watch_count == executor->old_watches_capacity) {
+        executor->old_watches = mem_grow(executor->old_watches, &executor->old_watches_capacity,
+                                         executor->old_watch_count + 1, sizeof watch);
+    }
+    executor->old_watches[executor->old_watch_count++] = watch;
+}

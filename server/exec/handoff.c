@@ -1,0 +1,67 @@
+#include "server/exec/handoff.h"
+
+#include "server/exec/short_run.h"
+#include "server/exec/workers.h"
+
+void handoff_submit(struct session *session, struct job *job, bool is_exec) {
+    struct executor *executor = session->executor;
+    job->session = session;
+    job->inbox = &executor->inbox;
+    job->config = executor->config;
+    job->is_exec = is_exec;
+    if (is_exec) {
+        job->watch = session->watch;
+        session->watch = NULL;
+    }
+    job->results = mem_alloc((job->block.count + 1) * sizeof *job->results);
+    job->results[0] = (struct command_result){.db = session->db, .version = session->out.version};
+    session->running = job;
+    workers_submit(executor->workers, job);
+}
+
+/* Returns how many commands it ran, and so counted. */
+static size_t reply_and_run_loop_commands(struct session *session, const struct job *job) {
+    size_t ran = 0;
+    for (size_t i = 0; i < job->block.count; i++) {
+        const struct command_result *result = &job->results[i + 1];
+        if (job->block.requests[i].command->route == ROUTE_LOOP) {
+            short_run_call(session, &job->block.requests[i], NULL);
+            ran++;
+        } else {
+            buffer_append(&session->out.buffer, job->replies.buffer.data + result->reply_offset,
+                          result->reply_len);
+        }
+        session->db = result->db;
+    }
+    return ran;
+}
+
+static void reply_committed(struct session *session, const struct job *job) {
+    struct stats *stats = &session->executor->stats;
+    size_t uncounted = job->block.count;
+    if (job->is_exec) {
+        resp_array(&session->out, job->block.count);
+        stats_add(stats, STAT_BLOCKS_COMMITTED, 1);
+    }
+    if (job->block.has_loop_commands)
+        uncounted -= reply_and_run_loop_commands(session, job);
+    else
+        buffer_append(&session->out.buffer, job->replies.buffer.data, job->replies.buffer.len);
+    session->db = job->results[job->block.count].db;
+
+    stats_add(stats, STAT_COMMANDS, uncounted);
+    stats_add(stats, STAT_KEYSPACE_HITS, job->hits);
+    stats_add(stats, STAT_KEYSPACE_MISSES, job->misses);
+}
+
+void handoff_finish(struct job *job) {
+    struct session *session = job->session;
+    session->running = NULL;
+    if (job->outcome == STM_COMMITTED) {
+        reply_committed(session, job);
+    } else {
+        resp_null_array(&session->out);
+        stats_add(&session->executor->stats, STAT_BLOCKS_WATCH_FAILED, 1);
+    }
+    executor_recycle_job(session->executor, job);
+}

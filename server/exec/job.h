@@ -1,0 +1,42 @@
+/* A block on its way to a worker and back. The loop and the worker never hold it at once. */
+#pragma once
+
+#include "server/exec/block.h"
+
+/* What one command left behind. The next command starts from its `db` and `version`. */
+struct command_result {
+    size_t reply_offset;
+    size_t reply_len;
+    uint32_t db;
+    uint32_t hits;
+    uint32_t misses;
+    enum resp_version version;
+};
+
+struct job {
+    struct job *next; /* in whichever queue it is */
+    struct block block;
+
+    /* From the loop. */
+    struct session *session; /* the worker does not look at it */
+    struct inbox *inbox;     /* where it goes back to */
+    const struct config *config;
+    struct stm_watch *watch;
+    bool is_exec; /* if not, it is a single command */
+
+    /* From the worker. Once it has committed, the replies are in order with no gaps. Those of
+     * commands that are routed to the loop are empty. */
+    enum stm_outcome outcome;
+    struct command_result *results; /* [0] is the state before the first command */
+    struct resp_writer replies;
+    uint64_t hits;
+    uint64_t misses;
+
+    /* The worker's own. */
+    struct stm_txn *txn;
+    struct stm_thread *worker;
+    size_t commands_run; /* that have a result, though a repair may be about to replace it */
+    size_t commands_prefetched;
+    size_t tidy_reply_bytes;
+    bool replies_are_scattered;
+};

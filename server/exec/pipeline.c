@@ -1,0 +1,96 @@
+#include "server/exec/pipeline.h"
+
+#include "server/exec/dispatch.h"
+#include "server/exec/executor.h"
+
+enum {
+    BATCH_REQUESTS = 32
+};
+
+struct batch {
+    struct request requests[BATCH_REQUESTS];
+    size_t ends[BATCH_REQUESTS]; /* each request's, in the input */
+    size_t count;
+    size_t end;              /* past the last, and any blank lines after it */
+    enum resp_status status; /* of what comes next; RESP_COMPLETE if the batch is just full */
+
+    struct stm_key keys[BATCH_REQUESTS];
+    size_t key_count;
+};
+
+static void add_request(struct batch *batch, const struct session *session,
+                        const struct resp_request *parsed) {
+    const struct command *command = dispatch_resolve(parsed->argv, parsed->argc);
+    struct request *request = &batch->requests[batch->count];
+    *request = (struct request){command, parsed->argv, parsed->argc};
+    batch->ends[batch->count++] = batch->end;
+    if (command == NULL || command->keys.first == 0 || (size_t)command->keys.first >= parsed->argc)
+        return;
+
+    request->first_key_hash = stm_hash(session->executor->map, parsed->argv[command->keys.first]);
+    struct stm_key *key = &batch->keys[batch->key_count++];
+    key->hash = request->first_key_hash;
+    key->db = session->db;
+}
+
+static void parse_batch(struct batch *batch, const struct session *session,
+                        struct resp_parser *parser, struct slice input, size_t start) {
+    batch->count = batch->key_count = 0;
+    batch->end = start;
+    do {
+        struct resp_request parsed;
+        struct slice rest = {input.data + batch->end, input.len - batch->end};
+        batch->status = resp_parse(parser, rest, &session->executor->parsed, &parsed);
+        if (batch->status != RESP_COMPLETE)
+            return;
+        batch->end += parsed.size;
+        if (parsed.argc)
+            add_request(batch, session, &parsed);
+    } while (batch->count < BATCH_REQUESTS);
+}
+
+/* One key has nothing to overlap with, and a long block's will be wanted on another core. */
+static bool is_worth_prefetching(const struct batch *batch, const struct session *session) {
+    return batch->key_count > 1 &&
+           session_queued_commands(session) <
+               config_value(&session->executor->config->txn_inline_commands);
+}
+
+/* Returns whether it ran them all and may go on. `*done` is the input consumed. */
+static bool run_batch(const struct batch *batch, struct session *session, size_t output_limit,
+                      size_t *done) {
+    for (size_t i = 0; i < batch->count; i++) {
+        dispatch(session, &batch->requests[i]);
+        if (!session->must_retry)
+            *done = batch->ends[i];
+        if (!pipeline_is_open(session) || session->out.buffer.len > output_limit)
+            return false;
+    }
+    *done = batch->end;
+    return true;
+}
+
+size_t pipeline_run(struct session *session, struct resp_parser *parser, struct slice input,
+                    size_t output_limit) {
+    struct executor *executor = session->executor;
+    parser->max_bulk_bytes = (size_t)config_value(&executor->config->proto_max_bulk_bytes);
+    size_t done = 0;
+    struct batch batch;
+    do {
+        parse_batch(&batch, session, parser, input, done);
+        if (is_worth_prefetching(&batch, session))
+            stm_prefetch(executor->engine, batch.keys, batch.key_count);
+        bool may_go_on = run_batch(&batch, session, output_limit, &done);
+        arena_reset(&executor->parsed);
+        if (!may_go_on) {
+            resp_parser_rewind(parser);
+            return done;
+        }
+    } while (batch.status == RESP_COMPLETE);
+
+    if (batch.status == RESP_MALFORMED) {
+        resp_error(&session->out, "ERR Protocol error: %s", parser->error);
+        session->is_ending = true;
+    }
+    return done;
+}

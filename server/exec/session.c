@@ -1,0 +1,33 @@
+#include "server/exec/session.h"
+
+#include "server/exec/executor.h"
+
+void session_init(struct session *session, struct executor *executor) {
+    *session = (struct session){.executor = executor, .out.version = RESP2};
+}
+
+void session_free(struct session *session) {
+    session_end_multi(session);
+    buffer_free(&session->out.buffer);
+}
+
+void session_unwatch(struct session *session) {
+    executor_drop_watch(session->executor, session->watch);
+    session->watch = NULL;
+}
+
+void session_end_multi(struct session *session) {
+    if (session->queue)
+        executor_recycle_job(session->executor, session->queue);
+    session->queue = NULL;
+    session->queue_is_doomed = false;
+    session_unwatch(session);
+}
+
+int64_t session_queued_commands(const struct session *session) {
+    return session->queue ? (int64_t)session->queue->block.count : -1;
+}
+
+size_t session_queued_bytes(const struct session *session) {
+    return session->queue ? session->queue->block.bytes : 0;
+}

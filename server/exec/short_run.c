@@ -1,0 +1,81 @@
+#include "server/exec/short_run.h"
+
+enum {
+    MOST_REFUSALS = 16,
+    PREFETCH_KEYS = 32,
+    KEPT_INTENTS = 4096,
+};
+
+/* The pipeline has prefetched each request's first key. These are the rest. */
+static void prefetch_later_keys(struct session *session, const struct stm_intent *intents,
+                                size_t count) {
+    struct stm_key keys[PREFETCH_KEYS];
+    for (size_t done = 0; done < count;) {
+        size_t n = 0;
+        for (; n < PREFETCH_KEYS && done < count; n++, done++) {
+            keys[n].hash = intents[done].hash;
+            keys[n].db = session->db;
+        }
+        stm_prefetch(session->executor->engine, keys, n);
+    }
+}
+
+static size_t add_intents(struct session *session, const struct request *request, size_t count) {
+    struct executor *executor = session->executor;
+    const struct command *command = request->command;
+    if (command->keys.first == 0)
+        return count;
+    if (count + request->argc > executor->intents_capacity) {
+        executor->intents = mem_grow(executor->intents, &executor->intents_capacity,
+                                     count + request->argc, sizeof *executor->intents);
+    }
+
+    size_t second = count + 1;
+    size_t last = command_last_key(command, request->argc);
+    for (size_t i = (size_t)command->keys.first; i <= last; i += (size_t)command->keys.step) {
+        executor->intents[count++] = (struct stm_intent){
+            request_key_hash(request, executor->map, i),
+            (command->flags & CMD_WRITE) && !(command_key_flags(command, i) & KEY_RO),
+        };
+    }
+    if (count > second + 1)
+        prefetch_later_keys(session, executor->intents + second, count - second);
+    return count;
+}
+
+static struct stm_txn *lock_all_keys(struct session *session, const struct request *requests,
+                                     size_t count, const struct stm_watch *watch) {
+    struct executor *executor = session->executor;
+    size_t keys = 0;
+    for (size_t i = 0; i < count; i++)
+        keys = add_intents(session, &requests[i], keys);
+    struct stm_txn *txn = stm_short_begin(executor->engine, executor->intents, keys, watch);
+
+    if (executor->intents_capacity > KEPT_INTENTS) {
+        free(executor->intents);
+        executor->intents = NULL;
+        executor->intents_capacity = 0;
+    }
+    return txn;
+}
+
+static bool has_one_key(const struct command *command) {
+    return command->keys.first != 0 && command->keys.first == command->keys.last;
+}
+
+struct stm_txn *short_run_begin(struct session *session, const struct request *requests,
+                                size_t count, const struct stm_watch *watch) {
+    struct stm_txn *txn;
+    if (count == 1 && has_one_key(requests->command)) {
+        struct stm_intent intent = {requests->first_key_hash, requests->command->flags & CMD_WRITE};
+        txn = stm_short_begin(session->executor->engine, &intent, 1, watch);
+    } else {
+        txn = lock_all_keys(session, requests, count, watch);
+    }
+    session->must_retry = txn == NULL;
+    return txn;
+}
+
+bool short_run_is_starving(const struct session *session) {
+    return session->refusals >= MOST_REFUSALS;
+}

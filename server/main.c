@@ -1,0 +1,21 @@
+#include "server/admin/admin.h"
+#include "server/commands/families.h"
+#include "server/config/config.h"
+#include "server/exec/multi.h"
+#include "server/net/server.h"
+
+/* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
+__attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
+
+int main(int argc, char **argv) {
+    static struct config config;
+    config_from_command_line(&config, argc, argv);
+
+    commands_register_data();
+    multi_register_commands();
+    admin_register_commands();
+
+    int status = server_run(&config);
+    config_free(&config);
+    return status;
+}

@@ -1,0 +1,357 @@
+#include "server/net/connection.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "server/exec/handoff.h"
+#include "server/exec/pipeline.h"
+#include "server/host/clock.h"
+#include "server/host/log.h"
+#include "server/net/socket.h"
+
+enum {
+    /* Replies are sent, and limits checked, at least this often within one burst of requests. */
+    FLUSH_BYTES = 256 * 1024,
+    /* A connection that cannot take requests for now stops reading at this much. */
+    READ_AHEAD_BYTES = 1024 * 1024,
+    /* An empty buffer is freed at once if it is larger than this, and otherwise when idle. */
+    KEPT_BUFFER_BYTES = 4 * 1024 * 1024,
+    IDLE_MS = 2000,
+};
+
+struct connection {
+    struct session session;
+    struct connection_set *set;
+    int fd; /* -1 once closed */
+    bool is_reading;
+    bool is_writing; /* waiting for room in the socket */
+    bool has_hung_up;
+
+    struct resp_parser parser;
+    struct buffer input; /* what could not be run at once */
+    size_t input_done;
+    size_t output_sent;
+    int64_t over_soft_limit_since_ms; /* or 0 */
+
+    struct event *readable;
+    struct event *writable;
+    struct link in_set;
+    struct link in_parked;
+    struct connection *next_arrival;
+    struct client_card card;
+};
+
+static struct stats *stats_of(struct connection *c) {
+    return &c->set->executor.stats;
+}
+
+static size_t input_waiting(const struct connection *c) {
+    return c->input.len - c->input_done;
+}
+
+static size_t output_waiting(const struct connection *c) {
+    return c->session.out.buffer.len - c->output_sent;
+}
+
+static void tell_time(struct connection_set *set) {
+    set->now_ms = clock_unix_ms();
+    stm_map_set_time(set->executor.map, set->now_ms);
+}
+
+#define PUBLISH(field, value) atomic_store_explicit(&c->card.field, value, memory_order_relaxed)
+
+static void update_card(struct connection *c) {
+    const struct session *session = &c->session;
+    PUBLISH(active_ms, c->set->now_ms);
+    PUBLISH(last_command, session->last_command);
+    PUBLISH(queued_commands, session_queued_commands(session));
+    PUBLISH(queued_bytes, session_queued_bytes(session));
+    PUBLISH(watched_keys, session->watch ? stm_watch_size(session->watch) : 0);
+    PUBLISH(input_bytes, input_waiting(c));
+    PUBLISH(input_capacity, c->input.capacity);
+    PUBLISH(output_bytes, output_waiting(c));
+    PUBLISH(output_capacity, session->out.buffer.capacity);
+    PUBLISH(db, session->db);
+    PUBLISH(protocol, session->out.version);
+}
+
+static void close_connection(struct connection *c) {
+    if (c->fd >= 0) {
+        event_free(c->readable);
+        event_free(c->writable);
+        client_list_remove(&c->set->facts->clients, &c->card);
+        list_remove(&c->in_parked);
+        list_remove(&c->in_set);
+        close(c->fd);
+        c->fd = -1;
+    }
+    if (c->session.running)
+        return;
+    session_free(&c->session);
+    buffer_free(&c->input);
+    free(c);
+}
+
+/* Moves the rest to the front only when that costs less than what has been consumed. */
+static void drop_consumed(struct buffer *buffer, size_t *consumed) {
+    if (*consumed < buffer->len - *consumed)
+        return;
+    buffer_drop(buffer, *consumed);
+    *consumed = 0;
+    if (buffer->len == 0 && buffer->capacity > KEPT_BUFFER_BYTES)
+        buffer_free(buffer);
+}
+
+static void set_waiting(struct event *event, bool *is_waiting, bool should_wait) {
+    if (should_wait && !*is_waiting)
+        event_add(event, NULL);
+    else if (!should_wait && *is_waiting)
+        event_del(event);
+    *is_waiting = should_wait;
+}
+
+/* The functions that return bool return false if the connection must be closed. */
+
+static bool send_output(struct connection *c) {
+    struct buffer *output = &c->session.out.buffer;
+    if (output_waiting(c) == 0)
+        return true;
+    ssize_t sent = socket_send(c->fd, output->data + c->output_sent, output_waiting(c));
+    if (sent < 0 && errno != EAGAIN && errno != EINTR)
+        return false;
+    if (sent > 0) {
+        stats_add(stats_of(c), STAT_OUTPUT_BYTES, (uint64_t)sent);
+        c->output_sent += (size_t)sent;
+        drop_consumed(output, &c->output_sent);
+    }
+    set_waiting(c->writable, &c->is_writing, output_waiting(c) != 0);
+    return true;
+}
+
+static bool cut_off(struct connection *c, enum stat stat, const char *setting) {
+    log_warning("Closing client id=%" PRIu64 " addr=%s, which is over %s", c->card.id,
+                c->card.address, setting);
+    stats_add(stats_of(c), stat, 1);
+    return false;
+}
+
+static bool check_output_limit(struct connection *c) {
+    const struct output_limit *limit = &c->set->facts->config->normal_output_limit;
+    int64_t waiting = (int64_t)output_waiting(c);
+    int64_t hard = config_value(&limit->hard_bytes);
+    int64_t soft = config_value(&limit->soft_bytes);
+    if (soft == 0 || waiting < soft)
+        c->over_soft_limit_since_ms = 0;
+    else if (c->over_soft_limit_since_ms == 0)
+        c->over_soft_limit_since_ms = c->set->now_ms;
+
+    bool is_over =
+        (hard && waiting >= hard) ||
+        (c->over_soft_limit_since_ms && (c->set->now_ms - c->over_soft_limit_since_ms) / 1000 >
+                                            config_value(&limit->soft_seconds));
+    return !is_over || cut_off(c, STAT_OUTPUT_LIMIT_DISCONNECTS, "client-output-buffer-limit");
+}
+
+/* Input that is only waiting its turn does not count: the client has done nothing wrong. */
+static bool check_input_limit(struct connection *c) {
+    size_t held = session_queued_bytes(&c->session);
+    if (pipeline_is_open(&c->session))
+        held += input_waiting(c);
+    return (int64_t)held <= config_value(&c->set->facts->config->query_buffer_limit_bytes) ||
+           cut_off(c, STAT_QUERY_LIMIT_DISCONNECTS, "client-query-buffer-limit");
+}
+
+static bool flush(struct connection *c) {
+    return check_output_limit(c) && (c->is_writing || send_output(c));
+}
+
+/* Runs what it can of `input`, and adds the bytes that that took to `*done`. */
+static bool run_requests(struct connection *c, struct slice input, size_t *done) {
+    struct session *session = &c->session;
+    while (pipeline_is_open(session) && *done < input.len) {
+        size_t flush_at = session->out.buffer.len + FLUSH_BYTES;
+        struct slice rest = {input.data + *done, input.len - *done};
+        *done += pipeline_run(session, &c->parser, rest, flush_at);
+        if (session->must_retry)
+            list_append(&c->set->parked, &c->in_parked);
+        if (session->out.buffer.len <= flush_at)
+            break;
+        if (!flush(c))
+            return false;
+    }
+    return true;
+}
+
+static bool run_buffered_requests(struct connection *c) {
+    if (!run_requests(c, buffer_slice(&c->input), &c->input_done))
+        return false;
+    drop_consumed(&c->input, &c->input_done);
+    return true;
+}
+
+/* Ends a burst of work: sends the replies, and decides what to wait for next. */
+static bool settle(struct connection *c) {
+    const struct session *session = &c->session;
+    if (!check_input_limit(c))
+        return false;
+    update_card(c); /* before the client can have its reply and ask another loop about itself */
+    if (!flush(c))
+        return false;
+    PUBLISH(output_bytes, output_waiting(c));
+
+    bool is_open = pipeline_is_open(session);
+    set_waiting(c->readable, &c->is_reading,
+                !c->has_hung_up && !session->is_ending &&
+                    (is_open || input_waiting(c) < READ_AHEAD_BYTES));
+    bool has_more_to_run = !session->is_ending && !(c->has_hung_up && is_open);
+    return has_more_to_run || output_waiting(c) != 0;
+}
+
+static bool receive(struct connection *c) {
+    struct connection_set *set = c->set;
+    ssize_t received = socket_receive(c->fd, set->input, sizeof set->input);
+    if (received < 0)
+        return errno == EAGAIN || errno == EINTR;
+    c->has_hung_up = received == 0;
+    stats_add(stats_of(c), STAT_INPUT_BYTES, (uint64_t)received);
+    tell_time(set);
+
+    struct slice input = {set->input, (size_t)received};
+    if (input_waiting(c)) {
+        buffer_append(&c->input, input.data, input.len);
+        return run_buffered_requests(c);
+    }
+    size_t done = 0;
+    if (!run_requests(c, input, &done))
+        return false;
+    buffer_append(&c->input, input.data + done, input.len - done);
+    return true;
+}
+
+static void on_readable(evutil_socket_t fd, short events, void *context) {
+    (void)fd, (void)events;
+    struct connection *c = context;
+    if (!receive(c) || !settle(c))
+        close_connection(c);
+}
+
+static void on_writable(evutil_socket_t fd, short events, void *context) {
+    (void)fd, (void)events;
+    struct connection *c = context;
+    tell_time(c->set);
+    if (!send_output(c) || !settle(c))
+        close_connection(c);
+}
+
+static void resume(struct connection *c) {
+    if (c->fd < 0 || !run_buffered_requests(c) || !settle(c))
+        close_connection(c);
+}
+
+struct connection *connection_create(int fd, struct server_facts *facts) {
+    struct connection *c = mem_alloc_lines(sizeof *c);
+    c->fd = c->card.fd = fd;
+    c->card.active_ms = c->card.connected_ms = clock_unix_ms();
+    c->card.queued_commands = -1;
+    c->card.protocol = RESP2;
+    socket_describe(fd, c->card.address, c->card.local_address, ADDRESS_TEXT_BYTES);
+    if (client_list_add(&facts->clients, &c->card,
+                        (size_t)config_value(&facts->config->maxclients)))
+        return c;
+
+    static const char refusal[] = "-ERR max number of clients reached\r\n";
+    socket_send(fd, refusal, sizeof refusal - 1);
+    close(fd);
+    free(c);
+    return NULL;
+}
+
+void connection_push(struct connection *_Atomic *stack, struct connection *connection) {
+    struct connection *first = atomic_load(stack);
+    do
+        connection->next_arrival = first;
+    while (!atomic_compare_exchange_weak(stack, &first, connection));
+}
+
+void connections_adopt(struct connection_set *set, struct connection *_Atomic *stack) {
+    for (struct connection *c = atomic_exchange(stack, NULL); c; c = c->next_arrival) {
+        c->set = set;
+        session_init(&c->session, &set->executor);
+        list_append(&set->all, &c->in_set);
+        list_init(&c->in_parked);
+        c->readable = event_new(set->base, c->fd, EV_READ | EV_PERSIST, on_readable, c);
+        c->writable = event_new(set->base, c->fd, EV_WRITE | EV_PERSIST, on_writable, c);
+        set_waiting(c->readable, &c->is_reading, true);
+    }
+}
+
+static void finish_jobs(struct connection_set *set, void (*then)(struct connection *c)) {
+    for (struct job *job = inbox_take(&set->executor.inbox), *next; job; job = next) {
+        struct connection *c = container_of(job->session, struct connection, session);
+        next = job->next;
+        handoff_finish(job);
+        then(c);
+    }
+}
+
+void connections_check_inbox(struct connection_set *set) {
+    tell_time(set);
+    if (executor_should_retry(&set->executor)) {
+        struct link retrying;
+        list_take_all(&retrying, &set->parked);
+        while (!list_is_empty(&retrying)) {
+            struct connection *c = container_of(retrying.next, struct connection, in_parked);
+            list_remove(&c->in_parked);
+            c->session.must_retry = false;
+            resume(c);
+        }
+    }
+    finish_jobs(set, resume);
+}
+
+static void free_if_empty(struct buffer *buffer) {
+    if (buffer->len == 0)
+        buffer_free(buffer);
+}
+
+void connections_sweep(struct connection_set *set) {
+    tell_time(set);
+    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
+        struct connection *c = container_of(link, struct connection, in_set);
+        next = link->next;
+        if (!check_output_limit(c)) {
+            close_connection(c);
+        } else if (set->now_ms - c->card.active_ms >= IDLE_MS) {
+            free_if_empty(&c->input);
+            free_if_empty(&c->session.out.buffer);
+            PUBLISH(input_capacity, c->input.capacity);
+            PUBLISH(output_capacity, c->session.out.buffer.capacity);
+        }
+    }
+}
+
+static void flush_and_close(struct connection *c) {
+    if (c->fd >= 0)
+        send_output(c);
+    close_connection(c);
+}
+
+void connections_close_all(struct connection_set *set) {
+    finish_jobs(set, flush_and_close);
+    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
+        next = link->next;
+        flush_and_close(container_of(link, struct connection, in_set));
+    }
+}
+
+struct server_facts *server_facts_of(const struct call *call) {
+    return container_of(call->session, struct connection, session)->set->facts;
+}
+
+struct client_card *server_card_of(const struct call *call) {
+    struct connection *c = container_of(call->session, struct connection, session);
+    update_card(c);
+    return &c->card;
+}

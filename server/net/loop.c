@@ -1,0 +1,110 @@
+#include "server/net/loop.h"
+
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "server/host/thread.h"
+
+struct loop {
+    struct connection_set connections;
+    pthread_t thread;
+    int bell; /* an eventfd: other threads ring it after leaving something below, or in the inbox */
+    struct event *bell_event;
+    struct event *sweep_timer;
+    struct connection *_Atomic arrivals;
+    _Atomic bool should_stop;
+};
+
+static void ring(void *context) {
+    const struct loop *loop = context;
+    eventfd_write(loop->bell, 1);
+}
+
+/* The bell is edge-triggered, so it need not be read to be heard again. */
+static void on_bell(evutil_socket_t fd, short events, void *context) {
+    (void)fd, (void)events;
+    struct loop *loop = context;
+    connections_adopt(&loop->connections, &loop->arrivals);
+    connections_check_inbox(&loop->connections);
+    if (atomic_load(&loop->should_stop))
+        event_base_loopbreak(loop->connections.base);
+}
+
+static void on_sweep_timer(evutil_socket_t fd, short events, void *context) {
+    (void)fd, (void)events;
+    connections_sweep(context);
+}
+
+static struct event_base *create_base(void) {
+    struct event_config *settings = event_config_new();
+    event_config_require_features(settings, EV_FEATURE_ET);
+    event_config_set_flag(settings, EVENT_BASE_FLAG_NOLOCK | EVENT_BASE_FLAG_IGNORE_ENV);
+    struct event_base *base = event_base_new_with_config(settings);
+    event_config_free(settings);
+    return base;
+}
+
+struct loop *loop_create(struct server_facts *facts, struct workers *workers) {
+    int bell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    struct event_base *base = bell >= 0 ? create_base() : NULL;
+    if (base == NULL)
+        return NULL;
+
+    struct loop *loop = mem_alloc_lines(sizeof *loop);
+    struct connection_set *set = &loop->connections;
+    executor_init(&set->executor, facts->map, facts->config, workers, ring, loop);
+    stats_enlist(&facts->stats, &set->executor.stats);
+    set->facts = facts;
+    set->base = base;
+    list_init(&set->all);
+    list_init(&set->parked);
+
+    loop->bell = bell;
+    loop->bell_event = event_new(base, bell, EV_READ | EV_PERSIST | EV_ET, on_bell, loop);
+    event_add(loop->bell_event, NULL);
+    loop->sweep_timer = event_new(base, -1, EV_PERSIST, on_sweep_timer, set);
+    event_add(loop->sweep_timer, &(struct timeval){.tv_sec = 1});
+    return loop;
+}
+
+struct event_base *loop_base(const struct loop *loop) {
+    return loop->connections.base;
+}
+
+struct stats *loop_stats(struct loop *loop) {
+    return &loop->connections.executor.stats;
+}
+
+static void *serve(void *base) {
+    event_base_dispatch(base);
+    return NULL;
+}
+
+void loop_start(struct loop *loop) {
+    loop->thread = thread_start("capr-loop", serve, loop->connections.base);
+}
+
+void loop_adopt(struct loop *loop, struct connection *connection) {
+    connection_push(&loop->arrivals, connection);
+    ring(loop);
+}
+
+void loop_stop(struct loop *loop) {
+    atomic_store(&loop->should_stop, true);
+    ring(loop);
+    pthread_join(loop->thread, NULL);
+}
+
+void loop_close_connections(struct loop *loop) {
+    connections_adopt(&loop->connections, &loop->arrivals);
+    connections_close_all(&loop->connections);
+}
+
+void loop_destroy(struct loop *loop) {
+    executor_free(&loop->connections.executor);
+    event_free(loop->bell_event);
+    event_free(loop->sweep_timer);
+    event_base_free(loop->connections.base);
+    close(loop->bell);
+    free(loop);
+}

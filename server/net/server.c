@@ -1,0 +1,125 @@
+/* Starts and stops everything. In between, the main thread reaps expired keys and waits for a
+ * signal. */
+#include "server/net/server.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "server/exec/workers.h"
+#include "server/host/clock.h"
+#include "server/host/log.h"
+#include "server/net/listener.h"
+
+enum {
+    REAP_PERIOD_NS = 100 * 1000 * 1000,
+    /* While many keys are due, it works in slices with a rest after each, and leaves the loops
+     * most of a core even if they have to share one with it. */
+    REAP_SLICE_KEYS = 2000,
+    REAP_REST_NS = 1000 * 1000,
+};
+
+struct server {
+    struct server_facts facts;
+    struct workers *workers;
+    struct loop **loops;
+    size_t loop_count;
+    sigset_t stop_signals;
+};
+
+void server_request_stop(void) {
+    kill(getpid(), SIGTERM);
+}
+
+/* Threads inherit the mask, so that only wait_for_stop() ever takes these signals. */
+static void take_over_signals(struct server *server) {
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+    sigemptyset(&server->stop_signals);
+    sigaddset(&server->stop_signals, SIGTERM);
+    sigaddset(&server->stop_signals, SIGINT);
+    pthread_sigmask(SIG_BLOCK, &server->stop_signals, NULL);
+}
+
+static void allow_all_descriptors(void) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+static void wait_for_stop(struct server *server) {
+    struct stm_thread *reaper = stm_thread_create(server->facts.map, STM_WORKER, NULL, NULL);
+    struct timespec rest = {.tv_nsec = REAP_PERIOD_NS};
+    siginfo_t signal;
+    while (sigtimedwait(&server->stop_signals, &signal, &rest) < 0) {
+        stm_map_set_time(server->facts.map, clock_unix_ms());
+        rest.tv_nsec = stm_reap(reaper, REAP_SLICE_KEYS) ? REAP_REST_NS : REAP_PERIOD_NS;
+    }
+    stm_thread_destroy(reaper);
+
+    if (signal.si_pid == getpid())
+        log_notice("Shutting down at a client's request");
+    else
+        log_notice("Shutting down on SIG%s", sigabbrev_np(signal.si_signo));
+}
+
+static bool create_loops(struct server *server, size_t count) {
+    server->loops = mem_alloc(count * sizeof *server->loops);
+    for (; server->loop_count < count; server->loop_count++) {
+        server->loops[server->loop_count] = loop_create(&server->facts, server->workers);
+        if (server->loops[server->loop_count] == NULL) {
+            log_warning("Cannot create a network loop: %s", strerror(errno));
+            return false;
+        }
+    }
+    return true;
+}
+
+static void for_each_loop(struct server *server, void (*act)(struct loop *loop)) {
+    for (size_t i = 0; i < server->loop_count; i++)
+        act(server->loops[i]);
+}
+
+static bool serve(struct server *server) {
+    struct listener *listener = listener_create(&server->facts, server->loops, server->loop_count);
+    if (listener == NULL)
+        return false;
+    for_each_loop(server, loop_start);
+    log_notice("Ready to accept connections");
+    wait_for_stop(server);
+    for_each_loop(server, loop_stop);
+    listener_destroy(listener);
+    return true;
+}
+
+int server_run(struct config *config) {
+    int64_t loops = config_value(&config->io_threads);
+    int64_t workers = config_value(&config->txn_workers);
+    log_notice("capr-kvd " CAPR_VERSION " is starting: io-threads %" PRId64
+               ", txn-workers %" PRId64,
+               loops, workers);
+    log_notice("Data is kept in memory only, and is lost when the server stops");
+
+    struct server server = {
+        .facts = {config, stm_map_create((uint32_t)config_value(&config->databases), NULL),
+                  .clients.mutex = PTHREAD_MUTEX_INITIALIZER, .started_ms = clock_unix_ms()},
+    };
+    take_over_signals(&server);
+    allow_all_descriptors();
+    server.workers = workers_start(server.facts.map, (size_t)workers);
+
+    bool has_served = create_loops(&server, (size_t)loops) && serve(&server);
+
+    workers_stop(server.workers);
+    for_each_loop(&server, loop_close_connections);
+    for_each_loop(&server, loop_destroy);
+    free(server.loops);
+    stm_map_destroy(server.facts.map);
+    if (has_served)
+        log_notice("Stopped");
+    return has_served ? EXIT_SUCCESS : EXIT_FAILURE;
+}
