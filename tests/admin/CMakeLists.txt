@@ -1,0 +1,1 @@
+capr_unit_test(test_cpus SOURCES test_cpus.c LIBRARIES capr-host)

@@ -1,0 +1,1 @@
+"""Tests of the settings, and of the commands about connections and the server."""
