@@ -1,3 +1,1 @@
-if(TARGET capr-kvd)
-  add_subdirectory(tests)
-endif()
+add_subdirectory(tests)
