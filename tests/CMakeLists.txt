@@ -1,1 +1,3 @@
 add_subdirectory(unit)
+add_subdirectory(explore)
+add_subdirectory(load)
