@@ -1,2 +1,4 @@
 add_subdirectory(base)
 add_subdirectory(protocol)
+add_subdirectory(stm)
+add_subdirectory(commands)
