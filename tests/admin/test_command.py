@@ -73,7 +73,7 @@ def shape(arguments):
 
 def test_arguments_have_the_shape_that_redis_gives(server, redis):
     ours, theirs = server.connect(3), redis.connect(3)
-    # The oracle wraps some of these commands' arguments in groups of one, and 7.2 does not.
+    # The oracle wraps an argument of these in a group of one, which a row's syntax cannot say.
     regrouped = {b"client|list", b"config|get"}
     names = set(names_of(ours)) - NEWER_COMMANDS - NEWER_ARITIES.keys() - regrouped
     found, expected = (
@@ -107,9 +107,10 @@ def test_command_answers_as_redis_does(protocol, server, redis):
         GET a ; get a b ; nothing a ; PING a ; MSET a 1 b 2 ; MSET a 1 b ; DEL a b c ;
         SET a get ; SET a b NX Get ; RENAME a b ; COPY a b DB 1 ; LCS a b LEN ; WATCH a b ;
         OBJECT ENCODING a ; OBJECT nothing a ; OBJECT HELP ; OBJECT ENCODING ; 'object|freq' a
-    """.split(";")
+    """
     lines = [
-        *(f"COMMAND {how} {each}" for how in ("GETKEYS", "GETKEYSANDFLAGS") for each in requests),
+        *(f"COMMAND GETKEYS {request}" for request in requests.split(";")),
+        *(f"COMMAND GETKEYSANDFLAGS {request}" for request in requests.split(";")),
         "COMMAND INFO GET nothing 'get|x' '|' 'client|' 'Client|ID' 'client|id|x' client\0",
         "COMMAND DOCS nothing",
         "COMMAND COUNT 1",
