@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import pytest
 
 from harness.resp import OK
-from harness.settings import PATIENCE_S
+from harness.settings import PATIENCE_S, SANITIZED
 
 POLICIES = ("abort", "partial", "adaptive")
 
@@ -23,10 +23,12 @@ each_placement = pytest.mark.parametrize(
 
 # Costs the server much and the test little, so it holds a block open while others conflict.
 SLOW_COMMAND = ("LCS", "ballast:a", "ballast:b", "LEN")
+BALLAST_BYTES = 1000 if SANITIZED else 3000
 
 
-def add_ballast(client, length=300):
-    """Gives SLOW_COMMAND its keys, and returns its reply. Its cost is the square of `length`."""
+def add_ballast(client, cost=1):
+    """Gives SLOW_COMMAND its keys, and returns its reply. A cost of 1 is about a round trip's."""
+    length = int(BALLAST_BYTES * cost**0.5)
     assert client.call("MSET", "ballast:a", "x" * length, "ballast:b", "x" * length) == OK
     return length
 

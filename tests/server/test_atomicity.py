@@ -105,7 +105,7 @@ def test_a_renamed_key_is_always_seen_under_exactly_one_name(server, client):
 
 
 def test_of_two_blocks_that_each_read_what_the_other_writes_one_comes_first(server, client):
-    add_ballast(client, 400)
+    add_ballast(client, cost=4)
     left, right = server.connect(), server.connect()
     padding = [("PING",)] * INLINE_COMMANDS
     for done in rounds_until_rolled_back(client, rollbacks=10, at_least=30):

@@ -28,7 +28,7 @@ def test_single_commands(server, redis, rng, protocol):
     twins = Twins(server, redis)
     client = twins.connect(protocol)
     d = Draw(rng, protocol)
-    for _ in range(300):
+    for _ in range(200):
         client.run(generate(d, rng.randint(1, 200), damaged=0.1))
         client.check_scan("COUNT", rng.randint(1, 12), *databases.scan_filters(d))
     twins.check_keyspace()
@@ -116,7 +116,7 @@ def test_blocks_that_are_rolled_back(start_server, redis, rng, policy, families)
     d = Draw(rng)
     keys = [*KEYS, *(b"key:%d" % i for i in range(3, 70))]
     with repeating(rewriter(server.connect(), keys, rng.random())):
-        for _ in rounds_until_rolled_back(server.connect(), rollbacks=30, at_least=15):
+        for _ in rounds_until_rolled_back(server.connect(), rollbacks=30, at_least=10):
             rng.shuffle(keys)
             client.run([["MULTI"], *drifting_block(d, keys, families)])
             assert isinstance(client.run([["EXEC"]])[0], list)

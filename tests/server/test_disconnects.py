@@ -57,7 +57,7 @@ def test_a_block_whose_client_leaves_while_it_runs_is_all_or_nothing(start_serve
     flags = ("--txn-policy", policy, "--txn-reserve-after", 1)
     server = start_server(*SEVERAL_THREADS, *BLOCKS_ON_WORKERS, *flags)
     observer = server.connect()
-    add_ballast(observer, 600)
+    add_ballast(observer, cost=4)
     assert observer.call("MSET", "first", 0, "last", 0) == OK
 
     def spoil_and_check():
@@ -93,7 +93,7 @@ def test_a_client_may_leave_with_its_replies_unread(server, client):
 
 def test_sigterm_stops_the_server_cleanly_in_the_middle_of_work(start_server):
     server = start_server(*SEVERAL_THREADS, *BLOCKS_ON_WORKERS, "--txn-reserve-after", 1)
-    add_ballast(server.connect(), 600)
+    add_ballast(server.connect(), cost=4)
     block = [("MULTI",), ("INCR", "n"), SLOW_COMMAND, ("EXEC",), ("INCR", "n")]
     for _ in range(8):
         server.connect().send_raw(b"".join(encode(*command) for command in block) * 50)

@@ -128,7 +128,7 @@ def test_quit_is_answered_and_nothing_after_it_runs(server, client):
 @each_placement
 def test_a_client_that_closes_its_sending_half_still_gets_its_replies(start_server, placement):
     client = start_server(*placement).connect()
-    length = add_ballast(client, 1500)
+    length = add_ballast(client, cost=10)
     requests = [("MULTI",), SLOW_COMMAND, ("EXEC",), ("INCR", "n")]
     client.send_raw(b"".join(encode(*request) for request in requests) + b"*2\r\n$3\r\nGET")
     client.socket.shutdown(socket.SHUT_WR)
@@ -137,7 +137,7 @@ def test_a_client_that_closes_its_sending_half_still_gets_its_replies(start_serv
 
 def test_replies_keep_their_order_around_requests_that_run_on_workers(start_server, rng):
     server = start_server(*SEVERAL_THREADS, *BLOCKS_ON_WORKERS)
-    length = add_ballast(server.connect(), 100)
+    length = add_ballast(server.connect(), cost=0.2)
     conversations = []
     for name in "abcd":
         client, requests, replies = server.connect(), [], []

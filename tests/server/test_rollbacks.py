@@ -10,7 +10,9 @@ from harness.wait import repeating
 from server.engine import (
     SEVERAL_THREADS,
     SHORT_BLOCKS_INLINE,
+    SLOW_COMMAND,
     Counters,
+    add_ballast,
     each_policy,
     rounds_until_rolled_back,
 )
@@ -107,12 +109,16 @@ def test_a_read_only_block_is_rolled_back_at_most_once(server, client):
     client.configure("txn-reserve-after", 0)
     keys = [f"key:{i}" for i in range(1000)]
     storms = [Storm(server.connect(), keys[i::2]) for i in range(2)]
+    add_ballast(client, cost=2)
+    reads = [("GET", key) for key in keys]
+    for position in range(100, len(keys), 100):
+        reads.insert(position, SLOW_COMMAND)
     with repeating(*storms):
         for _ in rounds_until_rolled_back(client, rollbacks=8):
             before = Counters.read(client)
-            replies = client.block([("GET", key) for key in keys] * 5)
+            replies = client.block(reads * 2)
             assert (Counters.read(client) - before).rollbacks <= 1
-            assert replies == replies[: len(keys)] * 5
+            assert replies == replies[: len(reads)] * 2
 
 
 @each_policy

@@ -109,7 +109,7 @@ ALL_WAYS += [Appender.discarded_block]
 def check_rounds(server, rng, ways, rounds):
     """Each round has new keys, which keeps the lists short and starts from absent keys."""
     observer = server.connect()
-    add_ballast(observer, 100)
+    add_ballast(observer, cost=0.5)
     appenders = [Appender(server.connect(), n, rng.random()) for n in range(CLIENTS)]
     for done in rounds:
         keys = [f"list:{done}:{i}" for i in range(KEYS_A_ROUND)]

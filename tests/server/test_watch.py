@@ -39,6 +39,9 @@ RULES = [
     ("PING", "MULTI; SET k 1; FLUSHALL; EXEC", BREAKS),
     ("PING", "MULTI; SELECT 1; SET k 1; SWAPDB 0 1; EXEC", BREAKS),
     ("PING", "MULTI; SWAPDB 0 1; SET k 1; SWAPDB 0 1; EXEC", BREAKS),
+    ("SELECT 1; SET k 1", "MULTI; SWAPDB 0 1; FLUSHALL; EXEC", BREAKS),
+    ("PING", "MULTI; SELECT 1; SET k 1; SWAPDB 0 1; FLUSHALL; EXEC", BREAKS),
+    ("PING", "MULTI; SET k 1; SWAPDB 0 1; SELECT 1; DEL k; EXEC", BREAKS),
     ("PING", "SWAPDB 0 1; SET k 1", BREAKS),
     ("PING", "FLUSHALL; SET k 1", BREAKS),
     ("SET k 1", "GET k; TOUCH k; TTL k; GETEX k; COPY k other; SETNX k 2; PERSIST k", HOLDS),
@@ -51,6 +54,7 @@ RULES = [
     ("SET other 1", "FLUSHALL", HOLDS),
     ("SET other 1", "SWAPDB 0 1", HOLDS),
     ("PING", "SWAPDB 0 1; SELECT 1; SET k 1", HOLDS),
+    ("SELECT 1; SET k 1", "MULTI; DEL k; SWAPDB 0 1; EXEC", HOLDS),
     ("PING", "DEL k; SET k 1 XX; EXPIRE k 100000", HOLDS),
 ]
 
@@ -59,7 +63,7 @@ def commands(script):
     return [command.split() for command in script.split(";")]
 
 
-def rules_not_followed(server):
+def check_rules(server):
     watcher, other = server.connect(), server.connect()
     wrong = []
     for before, change, outcome in RULES:
@@ -67,17 +71,17 @@ def rules_not_followed(server):
         assert watcher.call("WATCH", "k") == OK
         other.pipeline(commands(change))
         if (watcher.block([("PING",)]) is Null.ARRAY) != outcome:
-            wrong.append((before, change, "should break" if outcome else "should hold"))
-    return wrong
+            wrong.append(f"after {before}, {change} should {'break' if outcome else 'keep'} it")
+    assert not wrong, "\n".join(wrong)
 
 
 def test_the_rules_are_those_of_redis(redis):
-    assert rules_not_followed(redis) == []
+    check_rules(redis)
 
 
 @each_placement
 def test_only_a_write_to_the_key_breaks_a_watch(start_server, placement):
-    assert rules_not_followed(start_server(*placement)) == []
+    check_rules(start_server(*placement))
 
 
 @each_placement
@@ -133,7 +137,7 @@ def test_an_optimistic_counter_loses_no_increment(start_server, placement, polic
 def test_a_write_while_the_block_runs_fails_it_rather_than_rolling_it_back(start_server, policy):
     server = start_server(*SEVERAL_THREADS, *BLOCKS_ON_WORKERS, "--txn-policy", policy)
     watcher, writer = server.connect(), server.connect()
-    add_ballast(watcher, 600)
+    add_ballast(watcher, cost=4)
     for _ in range(30):
         assert watcher.pipeline([("MSET", "k", "old", "copy", ""), ("WATCH", "k")]) == [OK, OK]
         watcher.queue([SLOW_COMMAND, ("SET", "copy", "done")])
@@ -147,7 +151,7 @@ def test_a_write_while_the_block_runs_fails_it_rather_than_rolling_it_back(start
 def test_a_rollback_does_not_break_a_watch(start_server, policy):
     server = start_server(*SEVERAL_THREADS, *SHORT_BLOCKS_INLINE, "--txn-policy", policy)
     watcher, writer = server.connect(), server.connect()
-    add_ballast(watcher, 60)
+    add_ballast(watcher, cost=0.05)
     block = [("INCR", "hot"), ("INCR", "watched"), *[SLOW_COMMAND] * 100]
     with repeating(lambda: writer.call("INCR", "hot")):
         for done in rounds_until_rolled_back(watcher, rollbacks=10):
