@@ -97,6 +97,7 @@ static void publish_key(struct stm_txn *txn, struct item *item) {
 }
 
 static void publish(struct stm_txn *txn) {
+    seam_on_publish(txn);
     if (view_is_changed(&txn->view))
         publish_view(txn);
     for (struct item *item = txn->workspace.items; item; item = item->older) {

@@ -31,3 +31,9 @@ static inline uint32_t tag_of(uint64_t hash) {
 static inline uint64_t hash_at(uint32_t stripe, uint32_t tag) {
     return ((uint64_t)stripe << TAG_BITS | tag) << (64 - STM_STRIPE_BITS - TAG_BITS);
 }
+
+/* Addresses are not chosen by clients, so a fixed mixer is enough. */
+static inline uint64_t cell_hash(const uint64_t *cell) {
+    uint64_t hash = (uintptr_t)cell * UINT64_C(0x9E3779B97F4A7C15);
+    return hash ^ hash >> 32;
+}

@@ -20,6 +20,11 @@ void seam_before_store(const volatile void *word);
 void seam_sleep(_Atomic uint32_t *word, uint32_t expected);
 void seam_wake_all(_Atomic uint32_t *word);
 
+/* Where a transaction's reads and its commit take their places in the history. */
+struct stm_txn;
+void seam_on_look(const struct stm_txn *txn, uint32_t stripe);
+void seam_on_publish(const struct stm_txn *txn);
+
 #else
 
 #include <limits.h>
@@ -34,6 +39,8 @@ enum {
 
 #define seam_before_load(word) ((void)0)
 #define seam_before_store(word) ((void)0)
+#define seam_on_look(txn, stripe) ((void)0)
+#define seam_on_publish(txn) ((void)0)
 
 /* Returns at once if `*word` is not `expected`, and may return for no reason. */
 static inline void seam_sleep(_Atomic uint32_t *word, uint32_t expected) {

@@ -147,11 +147,9 @@ bool speculate_delete(struct stm_txn *txn, const struct stm_key *key) {
     return true;
 }
 
-/* Addresses are not chosen by clients, so a fixed mixer is enough. */
 static struct item *touch_cell(struct stm_txn *txn, const uint64_t *cell) {
-    uint64_t hash = (uintptr_t)cell * UINT64_C(0x9E3779B97F4A7C15);
-    struct stm_key key = {
-        {(const char *)&cell, sizeof cell}, hash ^ hash >> 32, map_cell_db(txn->map)};
+    struct slice name = {(const char *)&cell, sizeof cell};
+    struct stm_key key = {name, cell_hash(cell), map_cell_db(txn->map)};
     return touch(txn, &key, ITEM_CELL);
 }
 

@@ -50,13 +50,14 @@ void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
      * this transaction unseen, and left its new values to be read beside the old ones. */
     lock_unless_held(txn, stripe);
     /* While it holds all its stripes nothing can change, and the clock may as well stand still. */
-    if (txn->attempt.snapshot || txn->attempt.holds_stripes)
-        return;
-    txn->moment.now_ms = seam_load(&txn->map->now_ms);
-    if (txn_is_spoiled(txn)) {
-        txn_exit_stripe(txn, stripe);
-        txn_leave_step(txn);
+    if (!txn->attempt.snapshot && !txn->attempt.holds_stripes) {
+        txn->moment.now_ms = seam_load(&txn->map->now_ms);
+        if (txn_is_spoiled(txn)) {
+            txn_exit_stripe(txn, stripe);
+            txn_leave_step(txn);
+        }
     }
+    seam_on_look(txn, stripe);
 }
 
 /* Marks matter on a snapshot only if the transaction may yet leave it. */
