@@ -17,6 +17,10 @@ enum {
     LATCH_HAS_PARKED = 8,
 };
 
+static inline bool latch_is_held(const struct latch *latch) {
+    return seam_load(&latch->word) != 0;
+}
+
 static inline bool latch_try(struct latch *latch, uint32_t holder) {
     uint32_t expected = 0;
     return seam_cas(&latch->word, &expected, holder);

@@ -177,17 +177,10 @@ static void undo(struct stm_txn *txn, const struct damage *damage) {
     attempt->has_unforeseen_dependency = false;
 }
 
-/* A commit from before the snapshot may not have marked this transaction yet. It holds a stripe
- * that was read until it has, so passing through those locks waits for all such commits. */
 static void move_to_snapshot(struct stm_txn *txn) {
     txn->attempt.snapshot = snapshot_open(txn->thread);
     txn->moment.now_ms = txn->attempt.snapshot->now_ms;
-    for (uint32_t stripe = 0; stripe < STRIPES; stripe++) {
-        if (txn->attempt.needs_all_stripes || stripe_set_has(&txn->stripes, stripe)) {
-            stripe_lock(txn->thread, stripe);
-            stripe_unlock(txn->map, stripe);
-        }
-    }
+    txn->attempt.may_be_ahead = true;
 }
 
 /* On a snapshot, marks on the reads that stand wait until the transaction writes. The rest must
@@ -205,6 +198,8 @@ uint32_t rollback(struct stm_txn *txn) {
     struct attempt *attempt = &txn->attempt;
     if (!attempt->has_written && attempt->program.access != STM_WILL_WRITE && !attempt->snapshot)
         move_to_snapshot(txn);
+    if (attempt->may_be_ahead)
+        txn_await_commits(txn);
 
     /* Marks that arrive meanwhile are part of the same rollback. It ends with the list empty, since
      * an undone read may be on it, and its item is about to be registered again. */

@@ -78,10 +78,9 @@ static void read_shared(struct stm_txn *txn, struct item *item) {
     txn_enter_stripe(txn, stripe);
     bool is_stale = look_up(txn, item);
     txn_register(txn, item, &txn->map->stripes[stripe].readers, is_stale);
-    txn_exit_stripe(txn, stripe);
-
     if (item->kind == ITEM_KEY && item->base.entry)
         txn_limit_read(txn, item, stm_entry_deadline(item->base.entry));
+    txn_exit_stripe(txn, stripe);
 }
 
 static union value current_value(struct stm_txn *txn, struct item *item) {

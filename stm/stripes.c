@@ -81,3 +81,13 @@ bool stripe_set_lock(const struct stripe_set *set, struct stm_thread *thread) {
 void stripe_set_unlock(const struct stripe_set *set, struct stm_map *map) {
     unlock_below(set, map, STRIPES);
 }
+
+void stripe_set_pass(const struct stripe_set *set, struct stm_thread *worker) {
+    struct walk walk = walk_start(set);
+    for (uint32_t stripe = walk_next(&walk); stripe < STRIPES; stripe = walk_next(&walk)) {
+        if (latch_is_held(&worker->map->stripes[stripe].latch)) {
+            stripe_lock(worker, stripe);
+            stripe_unlock(worker->map, stripe);
+        }
+    }
+}

@@ -45,3 +45,6 @@ void stripe_set_clear(struct stripe_set *set);
 /* Locks all or, as stripe_lock_or_park(), none. It never fails for a worker. */
 bool stripe_set_lock(const struct stripe_set *set, struct stm_thread *thread);
 void stripe_set_unlock(const struct stripe_set *set, struct stm_map *map);
+
+/* Waits for whoever holds each stripe now. The caller holds none. */
+void stripe_set_pass(const struct stripe_set *set, struct stm_thread *worker);

@@ -40,9 +40,28 @@ static void lock_unless_held(struct stm_txn *txn, uint32_t stripe) {
         stripe_lock(txn->thread, stripe);
 }
 
-void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe) {
+static void unlock_unless_held(struct stm_txn *txn, uint32_t stripe) {
     if (!txn->attempt.holds_stripes)
         stripe_unlock(txn->map, stripe);
+}
+
+void txn_await_commits(struct stm_txn *txn) {
+    txn->attempt.may_be_ahead = false;
+    if (txn->attempt.holds_stripes)
+        return;
+    if (txn->attempt.needs_all_stripes)
+        stripe_set_fill(&txn->stripes);
+    stripe_set_pass(&txn->stripes, txn->thread);
+}
+
+/* A commit takes its place in time and among the snapshots before it marks anyone. So once either
+ * has moved, what is read now may come after a commit that has yet to mark an earlier read. */
+static void advance_moment(struct stm_txn *txn) {
+    int64_t now_ms = seam_load(&txn->map->now_ms);
+    uint64_t snapshot = seam_load(&txn->map->newest_snapshot);
+    txn->attempt.may_be_ahead = now_ms != txn->moment.now_ms || snapshot > txn->moment.snapshot;
+    txn->moment.now_ms = now_ms;
+    txn->moment.snapshot = snapshot;
 }
 
 void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
@@ -51,13 +70,22 @@ void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
     lock_unless_held(txn, stripe);
     /* While it holds all its stripes nothing can change, and the clock may as well stand still. */
     if (!txn->attempt.snapshot && !txn->attempt.holds_stripes) {
-        txn->moment.now_ms = seam_load(&txn->map->now_ms);
+        advance_moment(txn);
         if (txn_is_spoiled(txn)) {
-            txn_exit_stripe(txn, stripe);
+            stripe_unlock(txn->map, stripe);
             txn_leave_step(txn);
         }
     }
     seam_on_look(txn, stripe);
+}
+
+void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe) {
+    unlock_unless_held(txn, stripe);
+    if (__builtin_expect(txn->attempt.may_be_ahead, 0)) {
+        txn_await_commits(txn);
+        if (status_is_red(&txn->status))
+            txn_leave_step(txn);
+    }
 }
 
 /* Marks matter on a snapshot only if the transaction may yet leave it. */
@@ -94,6 +122,6 @@ void txn_deregister(struct stm_txn *txn, struct item *item) {
         uint32_t stripe = stripe_of(item->reader.key.hash);
         lock_unless_held(txn, stripe);
         reader_deregister(&item->reader);
-        txn_exit_stripe(txn, stripe);
+        unlock_unless_held(txn, stripe);
     }
 }

@@ -6,6 +6,7 @@
  * 3. `stripes` has the stripe of every item. While `holds_stripes`, it holds exactly those;
  *    otherwise it holds at most one stripe, and only inside a call to the engine.
  * 4. On a snapshot it has written nothing, and neither marks nor the clock disturb it.
+ * 5. Unless `may_be_ahead`, every commit from before `moment` that spoils it has marked it.
  */
 #pragma once
 
@@ -38,6 +39,7 @@ struct attempt {
     bool has_written; /* even if that was undone */
     bool holds_stripes;
     bool needs_all_stripes;
+    bool may_be_ahead; /* of a commit that has yet to mark it */
     bool is_published;
     bool has_unforeseen_dependency;
     struct space **displaced; /* by its commit; NULL, or a slot for each database */
@@ -87,11 +89,14 @@ static inline bool txn_is_spoiled(const struct stm_txn *txn) {
 _Noreturn void txn_leave_step(struct stm_txn *txn);
 
 /* Brackets a look at the shared state of one stripe, which is then consistent with all that the
- * transaction has read. If it would not be, this leaves the step instead. */
+ * transaction has read. If it would not be, either of them leaves the step. */
 void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe);
 void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe);
 
 void txn_release_stripes(struct stm_txn *txn);
+
+/* Waits for the commits under way on its stripes, so that any that spoil it have marked it. */
+void txn_await_commits(struct stm_txn *txn);
 
 /* The committed contents of a database as it sees them, given that it has entered a stripe. */
 static inline struct space *txn_space(const struct stm_txn *txn, uint32_t source) {
