@@ -4,6 +4,7 @@
 #include "stm/commit.h"
 #include "stm/contention.h"
 #include "stm/rollback.h"
+#include "stm/watch.h"
 
 enum {
     /* Under the adaptive policy, a program of so few steps is cheaper to run again. */
@@ -80,16 +81,25 @@ static bool watch_is_broken(const struct stm_txn *txn) {
     return watch && stm_watch_is_broken(watch, seam_load(&txn->map->now_ms));
 }
 
+/* With nothing written it commits at its last GREEN read. A watch that is whole once the commits
+ * under way on its keys have finished was whole then. */
+static enum stm_outcome commit_reads(struct stm_txn *txn) {
+    if (txn->attempt.program.watch == NULL)
+        return STM_COMMITTED;
+    txn_release_stripes(txn);
+    watch_add_stripes(txn->attempt.program.watch, &txn->stripes);
+    txn_await_commits(txn);
+    return watch_is_broken(txn) ? STM_WATCH_BROKEN : STM_COMMITTED;
+}
+
 static enum stm_outcome run_to_outcome(struct stm_txn *txn) {
     for (;;) {
         if (watch_is_broken(txn))
             return STM_WATCH_BROKEN;
         if (!run_steps(txn))
             return STM_CANCELLED;
-        /* With nothing written it commits at its last GREEN read. A watch that is whole now was
-         * whole then. */
         if (!txn_has_writes(txn))
-            return watch_is_broken(txn) ? STM_WATCH_BROKEN : STM_COMMITTED;
+            return commit_reads(txn);
 
         switch (commit(txn)) {
         case COMMIT_DONE:
