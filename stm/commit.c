@@ -74,7 +74,7 @@ static void publish_view(struct stm_txn *txn) {
     mark_readers_of_replaced(txn, spaces);
     for (uint32_t db = 0; db < map->databases; db++) {
         if (spaces[db] != map_space(map, db))
-            store_mark_membership(map, db, STM_REASON_FLUSH);
+            store_mark_membership(map, &txn->moment, db, STM_REASON_FLUSH);
         hint_store(&map->spaces[db], spaces[db]);
     }
     txn->attempt.displaced = displaced;

@@ -46,7 +46,7 @@ bool contention_blocks_key(struct stm_txn *txn, uint64_t hash) {
 }
 
 bool contention_blocks_membership(struct stm_txn *txn) {
-    if (!txn->moment.has_membership_readers)
+    if (txn->moment.last_membership_reader == 0)
         return false;
     leaf_lock(&txn->map->membership_latch);
     bool blocks = gives_way_to_any(txn, txn->map->membership);

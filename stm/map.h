@@ -40,6 +40,7 @@ struct stm_map {
 
     struct latch membership_latch; /* a leaf */
     struct reader *membership;     /* those who have counted or scanned the database in `key.db` */
+    _Atomic uint64_t last_membership_reader; /* its number */
 
     struct latch snapshot_latch; /* a leaf */
     struct snapshot *snapshots;  /* open ones, newest first */

@@ -26,8 +26,9 @@ struct reader {
     struct reader **link; /* what points to it; NULL when it is not registered */
     struct status *owner;
     struct stm_key key;
-    bool saw_value; /* if not, reaping the key's expired entry changes nothing for it */
-    uint8_t reason; /* an stm_reason, once it is marked */
+    bool saw_value;       /* if not, reaping the key's expired entry changes nothing for it */
+    uint8_t reason;       /* an stm_reason, once it is marked */
+    uint64_t number : 48; /* on the membership list: later registrations have higher ones */
 };
 
 static inline bool status_is_red(const struct status *status) {

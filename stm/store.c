@@ -14,11 +14,12 @@ static struct outline outline_of(const struct stm_entry *entry) {
     return (struct outline){stm_entry_deadline(entry), stm_entry_kind(entry)};
 }
 
-void store_mark_membership(struct stm_map *map, uint32_t db, enum stm_reason reason) {
+void store_mark_membership(struct stm_map *map, const struct moment *moment, uint32_t db,
+                           enum stm_reason reason) {
     leaf_lock(&map->membership_latch);
     for (struct reader *reader = map->membership, *next; reader; reader = next) {
         next = reader->next;
-        if (reader->key.db == db)
+        if (reader->key.db == db && reader->number <= moment->last_membership_reader)
             reader_mark(reader, reason);
     }
     leaf_unlock(&map->membership_latch);
@@ -46,9 +47,9 @@ static inline void publish(struct stm_thread *thread, const struct moment *momen
 
     mark_readers(thread->map, key, reason);
     /* Reaping is nothing to a membership reader, which never counts an expired key. */
-    if (moment->has_membership_readers && reason != STM_REASON_EXPIRY &&
+    if (moment->last_membership_reader && reason != STM_REASON_EXPIRY &&
         (old.kind != new.kind || old.deadline_ms != new.deadline_ms))
-        store_mark_membership(thread->map, key->db, STM_REASON_MEMBERSHIP);
+        store_mark_membership(thread->map, moment, key->db, STM_REASON_MEMBERSHIP);
 
     if (place->slot && entry) {
         if (entry != slot_entry(*place->slot))

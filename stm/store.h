@@ -11,8 +11,9 @@
 struct moment {
     int64_t now_ms;
     uint64_t snapshot; /* the newest that comes before it, or 0 */
-    /* If not, whoever registers later has yet to pass this commit's locks, and needs no mark. */
-    bool has_membership_readers;
+    /* 0 if none is registered. Whoever registers later has yet to pass this commit's locks, and
+     * needs no mark. Nor may it get one: its reservation came too late to stop the commit. */
+    uint64_t last_membership_reader;
 };
 
 static inline struct moment moment_now(const struct stm_map *map) {
@@ -21,7 +22,8 @@ static inline struct moment moment_now(const struct stm_map *map) {
         moment.snapshot = seam_load(&map->newest_snapshot);
         moment.now_ms = seam_load(&map->now_ms);
     } while (seam_load(&map->newest_snapshot) != moment.snapshot);
-    moment.has_membership_readers = seam_load(&map->membership_readers) != 0;
+    moment.last_membership_reader =
+        seam_load(&map->membership_readers) ? seam_load(&map->last_membership_reader) : 0;
     return moment;
 }
 
@@ -62,4 +64,5 @@ static inline uint64_t *key_cell(const struct stm_key *key) {
     return cell;
 }
 
-void store_mark_membership(struct stm_map *map, uint32_t db, enum stm_reason reason);
+void store_mark_membership(struct stm_map *map, const struct moment *moment, uint32_t db,
+                           enum stm_reason reason);

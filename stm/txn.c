@@ -101,8 +101,10 @@ void txn_register(struct stm_txn *txn, struct item *item, struct reader **list, 
     item->reader.owner = &txn->status;
     if (item->is_visible) {
         reader_register(list, &item->reader);
-        if (item->kind == ITEM_MEMBERSHIP)
+        if (item->kind == ITEM_MEMBERSHIP) {
+            item->reader.number = seam_add(&txn->map->last_membership_reader, 1) + 1;
             seam_add(&txn->map->membership_readers, 1);
+        }
     } else if (needs_marks(&txn->attempt)) {
         status_add_conflict(&item->reader, STM_REASON_STALE);
     }
