@@ -33,11 +33,15 @@ static bool meets_reservation(struct stm_txn *txn) {
  * expired since is caught by its deadline. */
 static void mark_readers_of_replaced(struct stm_txn *txn, struct space *const *new_spaces) {
     struct stm_map *map = txn->map;
+    bool *touched = stm_scratch(txn, (map->databases + 1) * sizeof *touched);
+    for (uint32_t db = 0; db <= map->databases; db++)
+        touched[db] = view_has_touched(&txn->view, db);
+
     for (uint32_t stripe = 0; stripe < STRIPES; stripe++) {
         for (struct reader *reader = map->stripes[stripe].readers, *next; reader; reader = next) {
             next = reader->next;
             const struct stm_key *key = &reader->key;
-            if (key->db == map_cell_db(map) || new_spaces[key->db] == map_space(map, key->db))
+            if (!touched[key->db])
                 continue;
             if (reader->saw_value ||
                 entry_is_alive(space_find(new_spaces[key->db], key->hash, key->name),

@@ -33,6 +33,13 @@ void view_swap(struct view *view, uint32_t databases, uint32_t db, uint32_t othe
     set_source(view, databases, other, source, step);
 }
 
+bool view_has_touched(const struct view *view, uint32_t db) {
+    size_t i = 0;
+    while (i < view->change_count && view->changes[i].db != db)
+        i++;
+    return i < view->change_count;
+}
+
 uint32_t view_locate(const struct view *view, uint32_t databases, uint32_t source) {
     uint32_t db = 0;
     while (db < databases && view_source(view, db) != source)

@@ -33,6 +33,9 @@ static inline bool source_is_fresh(uint32_t source, uint32_t databases) {
 void view_flush(struct view *view, uint32_t databases, uint32_t db, uint32_t step);
 void view_swap(struct view *view, uint32_t databases, uint32_t db, uint32_t other, uint32_t step);
 
+/* Whether any flush or swap named the database, even if another undid its effect. */
+bool view_has_touched(const struct view *view, uint32_t db);
+
 /* The database that has these contents now, or `databases` if they have been flushed. */
 uint32_t view_locate(const struct view *view, uint32_t databases, uint32_t source);
 
