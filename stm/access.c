@@ -19,3 +19,17 @@ char *stm_edit(struct stm_txn *txn, const struct stm_key *key, struct stm_shape 
 bool stm_delete(struct stm_txn *txn, const struct stm_key *key) {
     return txn->is_short_work ? short_delete(txn, key) : speculate_delete(txn, key);
 }
+
+void stm_put_object(struct stm_txn *txn, const struct stm_key *key, uint8_t kind,
+                    int64_t deadline_ms, const struct stm_object *object) {
+    char *value = stm_put(txn, key, (struct stm_shape){sizeof object, deadline_ms, kind});
+    struct stm_object *copy = object->type->copy(object);
+    memcpy(value, &copy, sizeof copy);
+}
+
+struct stm_object *stm_edit_object(struct stm_txn *txn, const struct stm_key *key,
+                                   const struct stm_entry *entry) {
+    struct stm_object *object;
+    memcpy(&object, stm_edit(txn, key, stm_entry_shape(entry)), sizeof object);
+    return object;
+}

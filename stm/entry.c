@@ -43,6 +43,17 @@ static void set_shape(struct stm_entry *entry, struct stm_shape shape, int64_t n
         memcpy(entry_bytes(entry) + shape.size, &shape.deadline_ms, sizeof shape.deadline_ms);
 }
 
+static void set_object(struct stm_entry *entry, const struct stm_object *object) {
+    assert(entry->size == sizeof object);
+    memcpy(entry_bytes(entry), &object, sizeof object);
+}
+
+static void destroy_object(struct stm_entry *entry) {
+    struct stm_object *object = (struct stm_object *)stm_entry_object(entry);
+    if (object)
+        object->type->destroy(object);
+}
+
 struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
                                const struct stm_entry *original) {
     assert(name.len <= STM_MAX_BYTES);
@@ -55,14 +66,24 @@ struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_
         memcpy(entry_bytes(entry), value.data, value.len < shape.size ? value.len : shape.size);
     }
     set_shape(entry, shape, now_ms);
+    if (shape.kind & STM_KIND_OBJECT) {
+        const struct stm_object *object = original ? stm_entry_object(original) : NULL;
+        set_object(entry, object ? object->type->copy(object) : NULL);
+    }
     return entry;
 }
 
-struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms) {
+struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms,
+                                bool keep) {
+    bool keeps_object = keep && (stm_entry_kind(entry) & shape.kind & STM_KIND_OBJECT);
+    if (!keeps_object)
+        destroy_object(entry);
     size_t needed = footprint(entry->name_len, shape.size, shape.deadline_ms != STM_NO_DEADLINE);
     if (needed != footprint(entry->name_len, entry->size, entry->has_deadline))
         entry = mem_resize(entry, needed);
     set_shape(entry, shape, now_ms);
+    if (!keeps_object && (shape.kind & STM_KIND_OBJECT))
+        set_object(entry, NULL);
     return entry;
 }
 
@@ -74,6 +95,8 @@ struct stm_entry *entry_retain(struct stm_entry *entry) {
 
 void entry_release(struct stm_entry *entry) {
     if (entry && (!entry_is_shared(entry) ||
-                  atomic_fetch_sub_explicit(&entry->references, 1, memory_order_acq_rel) == 1))
+                  atomic_fetch_sub_explicit(&entry->references, 1, memory_order_acq_rel) == 1)) {
+        destroy_object(entry);
         free(entry);
+    }
 }

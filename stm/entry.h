@@ -19,6 +19,22 @@ enum {
     STM_STAMP_BITS = 24,       /* the access stamp counts seconds, and wraps after 194 days */
 };
 
+/* A value too large to copy lives outside its entry, as an object. Each entry has an object of its
+ * own, and the objects of one key's versions share what they can. */
+struct stm_object {
+    const struct stm_object_type *type;
+};
+
+/* Both are called from any thread, and under locks: they must be quick, and not call the engine. */
+struct stm_object_type {
+    struct stm_object *(*copy)(const struct stm_object *object);
+    void (*destroy)(struct stm_object *object);
+};
+
+enum {
+    STM_KIND_OBJECT = 0x80
+}; /* a kind with this bit has a pointer to an object as its value */
+
 struct stm_entry {
     _Atomic uint32_t references;
     _Atomic uint32_t kind_and_stamp;
@@ -58,6 +74,14 @@ static inline struct stm_shape stm_entry_shape(const struct stm_entry *entry) {
     return (struct stm_shape){entry->size, stm_entry_deadline(entry), stm_entry_kind(entry)};
 }
 
+/* NULL unless its kind says that it has one. */
+static inline const struct stm_object *stm_entry_object(const struct stm_entry *entry) {
+    const struct stm_object *object = NULL;
+    if (stm_entry_kind(entry) & STM_KIND_OBJECT)
+        memcpy(&object, stm_entry_value(entry).data, sizeof object);
+    return object;
+}
+
 /* The access stamp is a statistic, outside transactions: a write sets it, and so does this. */
 void stm_entry_touch(const struct stm_entry *entry, int64_t now_ms);
 uint32_t stm_entry_idle_s(const struct stm_entry *entry, int64_t now_ms);
@@ -77,12 +101,14 @@ static inline bool entry_is_shared(const struct stm_entry *entry) {
     return atomic_load_explicit(&entry->references, memory_order_acquire) > 1;
 }
 
-/* The value starts as the first bytes of `original`, which may be NULL; the rest is undefined. */
+/* The value starts as the first bytes of `original`, which may be NULL; the rest is undefined. An
+ * object starts as a copy of the original's, or as NULL. */
 struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
                                const struct stm_entry *original);
 
-/* For an entry that is not shared. It keeps the value's first bytes, and may move. */
-struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms);
+/* For an entry that is not shared. It may move. With `keep`, the value stays as far as it fits. */
+struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms,
+                                bool keep);
 
 /* Both accept NULL. */
 struct stm_entry *entry_retain(struct stm_entry *entry);

@@ -113,9 +113,12 @@ const struct stm_entry *speculate_read(struct stm_txn *txn, const struct stm_key
 }
 
 static bool edits_in_place(const struct version *version, uint32_t step) {
-    return version && version->value.entry &&
-           (version->last_step == step ||
-            version->value.entry->size / COPY_BYTES_PER_EDIT >= version->edits);
+    if (version == NULL || version->value.entry == NULL)
+        return false;
+    const struct stm_entry *entry = version->value.entry;
+    uint32_t edits_that_pay = stm_entry_object(entry) ? version->depth / OBJECT_COPIES_PER_SPACING
+                                                      : entry->size / COPY_BYTES_PER_EDIT;
+    return version->last_step == step || version->edits <= edits_that_pay;
 }
 
 char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape,
@@ -127,7 +130,7 @@ char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm
     uint32_t step = txn_checkpoint(txn);
     struct version *version = item->version;
     if (keep && edits_in_place(version, step)) {
-        version->value.entry = entry_reshape(version->value.entry, shape, txn->moment.now_ms);
+        version->value.entry = entry_reshape(version->value.entry, shape, txn->moment.now_ms, true);
         version->last_step = step;
         version->edits++;
         return entry_bytes(version->value.entry);

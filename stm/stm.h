@@ -87,8 +87,23 @@ char *stm_edit(struct stm_txn *txn, const struct stm_key *key, struct stm_shape 
 /* Returns whether the key existed. If not, nothing was written. */
 bool stm_delete(struct stm_txn *txn, const struct stm_key *key);
 
+/* Gives the key a copy of `object`, which must not be its own. `kind` has STM_KIND_OBJECT. */
+void stm_put_object(struct stm_txn *txn, const struct stm_key *key, uint8_t kind,
+                    int64_t deadline_ms, const struct stm_object *object);
+
+/* Given the key's entry, which has an object, returns an object that is the key's alone, to be
+ * changed before the next call to the engine. */
+struct stm_object *stm_edit_object(struct stm_txn *txn, const struct stm_key *key,
+                                   const struct stm_entry *entry);
+
+/* For a value with parts that expire: what was read of the key holds only until then. */
+void stm_read_holds_until(struct stm_txn *txn, const struct stm_key *key, int64_t until_ms);
+
 /* Memory that lasts until the step or the short work ends, however it ends. */
 void *stm_scratch(struct stm_txn *txn, size_t size);
+
+/* Has an object that the caller is building destroyed at the same moment. */
+void stm_scratch_object(struct stm_txn *txn, struct stm_object *object);
 
 /* ---- For transactions only: whole databases, and cells ---- */
 

@@ -96,10 +96,10 @@ char *store_write(struct stm_thread *thread, const struct moment *moment, const 
         stash_keep(thread, place->space, place->key, entry, moment->snapshot);
 
     struct outline old = outline_of(entry);
+    keep = keep && moment->now_ms <= old.deadline_ms;
     if (entry && !entry_is_shared(entry)) {
-        entry = entry_reshape(entry, shape, moment->now_ms);
+        entry = entry_reshape(entry, shape, moment->now_ms, keep);
     } else {
-        keep = keep && entry_is_alive(entry, moment->now_ms);
         entry = entry_create(place->key->name, shape, moment->now_ms, keep ? entry : NULL);
         entry_release(place->entry);
     }

@@ -25,6 +25,24 @@ void *stm_scratch(struct stm_txn *txn, size_t size) {
     return arena_alloc(&txn->scratch, size);
 }
 
+struct scratch_object {
+    struct stm_object *object;
+    struct scratch_object *older;
+};
+
+void stm_scratch_object(struct stm_txn *txn, struct stm_object *object) {
+    struct scratch_object *record = stm_scratch(txn, sizeof *record);
+    *record = (struct scratch_object){object, txn->scratch_objects};
+    txn->scratch_objects = record;
+}
+
+void txn_free_scratch(struct stm_txn *txn) {
+    for (; txn->scratch_objects; txn->scratch_objects = txn->scratch_objects->older)
+        txn->scratch_objects->object->type->destroy(txn->scratch_objects->object);
+    arena_reset(&txn->scratch);
+    txn->has_scratch = false;
+}
+
 void txn_leave_step(struct stm_txn *txn) {
     _longjmp(txn->conflict, 1);
 }

@@ -50,6 +50,7 @@ struct stm_txn {
     struct stm_thread *thread;
     struct moment moment;
     struct arena scratch;
+    struct scratch_object *scratch_objects;
     bool has_scratch;
 
     bool is_short_work;
@@ -64,10 +65,11 @@ struct stm_txn {
     alignas(CACHE_LINE_BYTES) struct status status;
 };
 
+void txn_free_scratch(struct stm_txn *txn);
+
 static inline void txn_release_scratch(struct stm_txn *txn) {
     if (txn->has_scratch)
-        arena_reset(&txn->scratch);
-    txn->has_scratch = false;
+        txn_free_scratch(txn);
 }
 
 /* The step that its writes and reads are charged to. */

@@ -86,7 +86,8 @@ void workspace_write(struct workspace *workspace, struct item *item, uint32_t st
         workspace->spare_versions = version->older;
     else
         version = arena_alloc(&workspace->arena, sizeof *version);
-    *version = (struct version){value, item->version, step, step, 1};
+    uint32_t depth = item->version ? item->version->depth + 1 : 0;
+    *version = (struct version){value, item->version, step, step, 1, depth};
     item->version = version;
     workspace->version_count++;
 }

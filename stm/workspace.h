@@ -23,6 +23,7 @@ struct version {
     uint32_t first_step;
     uint32_t last_step;
     uint32_t edits;
+    uint32_t depth; /* versions below it */
 };
 
 enum item_kind {

@@ -8,7 +8,10 @@ enum {
 };
 
 const char *value_type_name(const struct stm_entry *entry) {
-    static const char *const names[] = {[TYPE_STRING] = "string"};
+    static const char *const names[VALUE_TYPES] = {
+        [TYPE_STRING] = "string", [TYPE_LIST] = "list", [TYPE_SET] = "set",
+        [TYPE_ZSET] = "zset",     [TYPE_HASH] = "hash", [TYPE_STREAM] = "stream",
+    };
     return names[value_type_of(entry)];
 }
 
@@ -16,12 +19,24 @@ static bool counts_as_integer(const struct stm_entry *entry, int64_t *number) {
     return stm_entry_kind(entry) == KIND_STRING && number_parse(stm_entry_value(entry), number);
 }
 
-const char *value_encoding_name(const struct stm_entry *entry) {
+static const char *string_encoding_name(const struct stm_entry *entry) {
     int64_t number;
     if (counts_as_integer(entry, &number))
         return "int";
     bool is_short = stm_entry_value(entry).len <= REDIS_EMBEDDED_MAX_BYTES;
     return is_short && stm_entry_kind(entry) != KIND_STRING_EDITED ? "embstr" : "raw";
+}
+
+const char *value_encoding_name(const struct stm_entry *entry) {
+    static const char *const names[UINT8_MAX + 1] = {
+        [KIND_LIST_PACKED] = "listpack", [KIND_LIST_TREE] = "quicklist",
+        [KIND_SET_PACKED] = "listpack",  [KIND_SET_INTEGERS] = "intset",
+        [KIND_SET_TREE] = "hashtable",   [KIND_ZSET_PACKED] = "listpack",
+        [KIND_ZSET_TREE] = "skiplist",   [KIND_HASH_PACKED] = "listpack",
+        [KIND_HASH_TREE] = "hashtable",  [KIND_STREAM] = "stream",
+    };
+    return value_type_of(entry) == TYPE_STRING ? string_encoding_name(entry)
+                                               : names[stm_entry_kind(entry)];
 }
 
 int64_t value_reference_count(const struct stm_entry *entry) {
@@ -33,7 +48,11 @@ int64_t value_reference_count(const struct stm_entry *entry) {
 
 void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm_entry *source) {
     struct slice bytes = stm_entry_value(source);
-    memcpy(stm_put(txn, key, stm_entry_shape(source)), bytes.data, bytes.len);
+    struct stm_shape shape = stm_entry_shape(source);
+    if (stm_entry_object(source))
+        stm_put_object(txn, key, shape.kind, shape.deadline_ms, stm_entry_object(source));
+    else
+        memcpy(stm_put(txn, key, shape), bytes.data, bytes.len);
 }
 
 void value_set_deadline(struct stm_txn *txn, const struct stm_key *key,

@@ -5,6 +5,12 @@
 
 enum value_type {
     TYPE_STRING,
+    TYPE_LIST,
+    TYPE_SET,
+    TYPE_ZSET,
+    TYPE_HASH,
+    TYPE_STREAM,
+    VALUE_TYPES,
 };
 
 enum {
@@ -12,15 +18,30 @@ enum {
 };
 
 /* All strings are stored alike. Their kinds exist because Redis's OBJECT ENCODING depends on how a
- * string was made. */
+ * string was made. A small collection is packed in its entry, and a large one is an object. */
 enum value_kind {
     KIND_STRING = TYPE_STRING << VALUE_ENCODING_BITS,
     KIND_STRING_DECIMAL, /* made by INCRBYFLOAT: never "int" */
     KIND_STRING_EDITED,  /* changed where it lay: always "raw" */
+
+    KIND_LIST_PACKED = TYPE_LIST << VALUE_ENCODING_BITS,
+    KIND_LIST_TREE = KIND_LIST_PACKED | STM_KIND_OBJECT,
+
+    KIND_SET_PACKED = TYPE_SET << VALUE_ENCODING_BITS,
+    KIND_SET_INTEGERS,
+    KIND_SET_TREE = KIND_SET_PACKED | STM_KIND_OBJECT,
+
+    KIND_ZSET_PACKED = TYPE_ZSET << VALUE_ENCODING_BITS,
+    KIND_ZSET_TREE = KIND_ZSET_PACKED | STM_KIND_OBJECT,
+
+    KIND_HASH_PACKED = TYPE_HASH << VALUE_ENCODING_BITS,
+    KIND_HASH_TREE = KIND_HASH_PACKED | STM_KIND_OBJECT,
+
+    KIND_STREAM = TYPE_STREAM << VALUE_ENCODING_BITS | STM_KIND_OBJECT,
 };
 
 static inline enum value_type value_type_of(const struct stm_entry *entry) {
-    return (enum value_type)(stm_entry_kind(entry) >> VALUE_ENCODING_BITS);
+    return (enum value_type)((stm_entry_kind(entry) & ~STM_KIND_OBJECT) >> VALUE_ENCODING_BITS);
 }
 
 /* What Redis's TYPE, OBJECT ENCODING and OBJECT REFCOUNT say of the same value. */
