@@ -10,6 +10,12 @@ enum {
     COPY_BYTES_PER_EDIT = 512
 };
 
+/* An object is cheap to copy, but every copy keeps alive whatever later edits replace. So the edits
+ * between its checkpoints grow by one after each so many, and n edits make 4 sqrt(n) copies. */
+enum {
+    OBJECT_COPIES_PER_SPACING = 8
+};
+
 static bool is_repairing(const struct stm_txn *txn) {
     return txn->attempt.step + 1 < txn->workspace.step_count;
 }
