@@ -1,6 +1,7 @@
 #include "protocol/writer.h"
 
 #include "base/number.h"
+#include "protocol/double_text.h"
 
 enum {
     HEADER_MAX_BYTES = 1 + NUMBER_MAX_CHARS + 2
@@ -55,6 +56,18 @@ void resp_bulk(struct resp_writer *out, struct slice bytes) {
     out->buffer.len = (size_t)(put_line_end(at + bytes.len) - out->buffer.data);
 }
 
+void resp_double(struct resp_writer *out, double value) {
+    char text[DOUBLE_MAX_CHARS];
+    size_t len = double_format(text, value);
+    if (out->version == RESP2) {
+        resp_bulk(out, (struct slice){text, len});
+        return;
+    }
+    char *at = buffer_reserve(&out->buffer, 1 + len + 2);
+    *at++ = ',';
+    out->buffer.len = (size_t)(put_line_end(mempcpy(at, text, len)) - out->buffer.data);
+}
+
 void resp_text(struct resp_writer *out, const char *text) {
     resp_bulk(out, slice_of(text));
 }
@@ -98,6 +111,10 @@ void resp_map(struct resp_writer *out, size_t pairs) {
         write_header(out, '*', (int64_t)pairs * 2);
     else
         write_header(out, '%', (int64_t)pairs);
+}
+
+void resp_push(struct resp_writer *out, size_t count) {
+    write_header(out, out->version == RESP2 ? '*' : '>', (int64_t)count);
 }
 
 void resp_array_at(struct resp_writer *out, size_t offset, size_t count) {

@@ -38,6 +38,7 @@ __attribute__((cold, format(printf, 2, 3))) void resp_error(struct resp_writer *
                                                             const char *format, ...);
 
 void resp_integer(struct resp_writer *out, int64_t value);
+void resp_double(struct resp_writer *out, double value); /* a bulk string in RESP2 */
 void resp_bulk(struct resp_writer *out, struct slice bytes);
 void resp_text(struct resp_writer *out, const char *text); /* as a bulk string */
 void resp_verbatim(struct resp_writer *out, struct slice text);
@@ -48,6 +49,7 @@ void resp_null_array(struct resp_writer *out);
 void resp_array(struct resp_writer *out, size_t count);
 void resp_set(struct resp_writer *out, size_t count);
 void resp_map(struct resp_writer *out, size_t pairs);
+void resp_push(struct resp_writer *out, size_t count); /* an array in RESP2 */
 
 /* For an array whose length is known only at its end: note the buffer's length, write the
  * elements, then put the header in front of them. */
