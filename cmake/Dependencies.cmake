@@ -5,6 +5,7 @@ find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
 
 pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core)
+pkg_check_modules(libevent_extra REQUIRED IMPORTED_TARGET libevent_extra)
 pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 
 # A sanitizer brings its own malloc.

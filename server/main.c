@@ -2,6 +2,7 @@
 #include "server/commands/families.h"
 #include "server/config/config.h"
 #include "server/exec/multi.h"
+#include "server/http/http.h"
 #include "server/net/server.h"
 
 /* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
@@ -15,7 +16,7 @@ int main(int argc, char **argv) {
     multi_register_commands();
     admin_register_commands();
 
-    int status = server_run(&config);
+    int status = server_run(&config, &http_observer);
     config_free(&config);
     return status;
 }

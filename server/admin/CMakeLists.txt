@@ -4,6 +4,7 @@ add_library(
   client.c
   command.c
   config.c
+  conflicts.c
   connection.c
   counters.c
   describe.c

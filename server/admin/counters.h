@@ -5,9 +5,15 @@
 
 #include "server/net/server.h"
 
+struct latency_counts {
+    uint64_t counts[LATENCY_BUCKETS];
+    uint64_t total_us;
+};
+
 struct counters {
     uint64_t server[STATS];
     uint64_t engine[STM_COUNTERS];
+    struct latency_counts latency[LATENCY_KINDS];
     uint64_t rollbacks;    /* for all reasons */
     uint64_t old_versions; /* held now for snapshots: a level, which a reset leaves alone */
 };

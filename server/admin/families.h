@@ -16,6 +16,7 @@ enum {
 extern const struct command client_family[];
 extern const struct command command_family[];
 extern const struct command config_family[];
+extern const struct command conflicts_family[];
 extern const struct command connection_family[];
 extern const struct command info_family[];
 extern const struct command shutdown_family[];

@@ -22,6 +22,7 @@ struct config {
     size_t bind_count;
     char *file_path; /* absolute; NULL if no file was given */
     _Atomic int64_t port;
+    _Atomic int64_t http_port; /* 0 for none */
     _Atomic int64_t tcp_backlog;
     _Atomic int64_t databases;
     _Atomic int64_t io_threads;

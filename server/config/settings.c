@@ -22,6 +22,8 @@ const char *const settings_policy_names[] = {
 const struct setting settings_table[] = {
     {"port", &kind_integer, "6379", SETTING_FIXED, FIELD(port), 1, UINT16_MAX,
      .help = "The TCP port to listen on."},
+    {"http-port", &kind_integer, "0", SETTING_FIXED, FIELD(http_port), 0, UINT16_MAX,
+     .help = "The port of the live page, /metrics and /healthz; 0 for none."},
     {"bind", &kind_addresses, "127.0.0.1 -::1", SETTING_FIXED,
      .help = "Addresses to listen on: * and ::* mean all; one with a leading - may be missing."},
     {"tcp-backlog", &kind_integer, "511", SETTING_FIXED, FIELD(tcp_backlog), 0, INT32_MAX,
@@ -58,6 +60,7 @@ const struct setting settings_table[] = {
     {"maxmemory", &kind_unimplemented, "0", SETTING_LIVE},
     {"maxmemory-policy", &kind_unimplemented, "noeviction", SETTING_LIVE},
     {"timeout", &kind_unimplemented, "0", SETTING_LIVE},
+    {"protected-mode", &kind_unimplemented, "no", SETTING_LIVE},
     {"daemonize", &kind_unimplemented, "no", SETTING_FIXED},
     {"logfile", &kind_unimplemented, "", SETTING_FIXED},
     {"notify-keyspace-events", &kind_unimplemented, "", SETTING_LIVE},

@@ -1,5 +1,6 @@
 #include "server/exec/block_txn.h"
 
+#include "server/exec/conflicts.h"
 #include "server/host/clock.h"
 
 enum {
@@ -63,8 +64,7 @@ static void gather_replies(struct job *job) {
     job->replies_are_scattered = false;
 }
 
-static void discard_undone_replies(void *context, const struct stm_rollback *rollback) {
-    struct job *job = context;
+static void discard_undone_replies(struct job *job, const struct stm_rollback *rollback) {
     bool later_commands_stand = rollback->steps_kept > rollback->first_step;
     if (!later_commands_stand)
         job->commands_run = rollback->first_step;
@@ -81,6 +81,12 @@ static void discard_undone_replies(void *context, const struct stm_rollback *rol
     job->replies_are_scattered = true;
 }
 
+static void on_rollback(void *context, const struct stm_rollback *rollback) {
+    struct job *job = context;
+    conflicts_note(job->conflicts, rollback, job->block.count);
+    discard_undone_replies(job, rollback);
+}
+
 /* A scan would be spoiled by any insertion at all, so it does not wait for its first conflict. */
 static enum stm_access access_of(const struct block *block) {
     if (block->writes)
@@ -93,7 +99,7 @@ void block_txn_start(struct job *job, struct stm_txn *txn) {
     stm_map_set_time(stm_txn_map(txn), clock_unix_ms());
     struct stm_program program = {
         .step = run_command,
-        .rolled_back = discard_undone_replies,
+        .rolled_back = on_rollback,
         .context = job,
         /* The database and the protocol version do pass along, but depend on no data. */
         .independent_steps = (uint32_t)job->block.count,

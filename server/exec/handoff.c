@@ -8,6 +8,8 @@ void handoff_submit(struct session *session, struct job *job, bool is_exec) {
     job->session = session;
     job->inbox = &executor->inbox;
     job->config = executor->config;
+    job->conflicts = executor->stats.conflicts;
+    job->arrived_us = executor->stats.latency.burst_started_us;
     job->is_exec = is_exec;
     if (is_exec) {
         job->watch = session->watch;
@@ -63,5 +65,8 @@ void handoff_finish(struct job *job) {
         resp_null_array(&session->out);
         stats_add(&session->executor->stats, STAT_BLOCKS_WATCH_FAILED, 1);
     }
+    struct stats *stats = &session->executor->stats;
+    if (stats->latency.is_on)
+        latency_end_transaction(&stats->latency, stats->counts[STAT_COMMANDS], job->arrived_us);
     executor_recycle_job(session->executor, job);
 }

@@ -21,7 +21,9 @@ struct job {
     struct session *session; /* the worker does not look at it */
     struct inbox *inbox;     /* where it goes back to */
     const struct config *config;
+    struct conflicts *conflicts;
     struct stm_watch *watch;
+    int64_t arrived_us;
     bool is_exec; /* if not, it is a single command */
 
     /* From the worker. Once it has committed, the replies are in order with no gaps. Those of

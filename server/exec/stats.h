@@ -4,6 +4,8 @@
 #include <stdatomic.h>
 #include <stdint.h>
 
+#include "server/exec/latency.h"
+
 enum stat {
     STAT_COMMANDS,
     STAT_KEYSPACE_HITS,
@@ -22,11 +24,15 @@ enum stat {
 struct stats {
     _Atomic uint64_t counts[STATS];
     struct stats *next;
+    struct conflicts *conflicts; /* the list's, which all threads share */
+    _Atomic int64_t alive_at_ms; /* by the steady clock: the thread's last sign of life */
+    struct latency latency;
 };
 
 /* All threads' counters. They are added before any thread starts. A zeroed one is empty. */
 struct stats_list {
     struct stats *first;
+    struct conflicts *conflicts;
 };
 
 /* Only the owner writes, so this needs no atomic addition. */
@@ -37,6 +43,7 @@ static inline void stats_add(struct stats *stats, enum stat stat, uint64_t n) {
 
 static inline void stats_enlist(struct stats_list *list, struct stats *stats) {
     stats->next = list->first;
+    stats->conflicts = list->conflicts;
     list->first = stats;
 }
 

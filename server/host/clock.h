@@ -13,3 +13,10 @@ static inline int64_t clock_unix_us(void) {
 static inline int64_t clock_unix_ms(void) {
     return clock_unix_us() / 1000;
 }
+
+/* For intervals: nobody can set this one. */
+static inline int64_t clock_steady_ms(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}

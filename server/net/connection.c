@@ -34,6 +34,7 @@ struct connection {
     size_t input_done;
     size_t output_sent;
     int64_t over_soft_limit_since_ms; /* or 0 */
+    int64_t parked_since_us;          /* or 0; kept only while latency is measured */
 
     struct event *readable;
     struct event *writable;
@@ -56,7 +57,9 @@ static size_t output_waiting(const struct connection *c) {
 }
 
 static void tell_time(struct connection_set *set) {
-    set->now_ms = clock_unix_ms();
+    int64_t now_us = clock_unix_us();
+    set->executor.stats.latency.burst_started_us = now_us;
+    set->now_ms = now_us / 1000;
     stm_map_set_time(set->executor.map, set->now_ms);
 }
 
@@ -200,6 +203,10 @@ static bool settle(struct connection *c) {
     if (!flush(c))
         return false;
     PUBLISH(output_bytes, output_waiting(c));
+    struct stats *stats = stats_of(c);
+    if (stats->latency.is_on)
+        latency_end_burst(&stats->latency, stats->counts[STAT_COMMANDS], session->must_retry,
+                          &c->parked_since_us);
 
     bool is_open = pipeline_is_open(session);
     set_waiting(c->readable, &c->is_reading,
@@ -317,6 +324,7 @@ static void free_if_empty(struct buffer *buffer) {
 }
 
 void connections_sweep(struct connection_set *set) {
+    set->executor.stats.alive_at_ms = clock_steady_ms();
     tell_time(set);
     for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
         struct connection *c = container_of(link, struct connection, in_set);

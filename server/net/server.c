@@ -8,6 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "server/exec/conflicts.h"
 #include "server/exec/workers.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
@@ -75,6 +76,7 @@ static bool create_loops(struct server *server, size_t count) {
             log_warning("Cannot create a network loop: %s", strerror(errno));
             return false;
         }
+        loop_stats(server->loops[server->loop_count])->alive_at_ms = clock_steady_ms();
     }
     return true;
 }
@@ -84,19 +86,25 @@ static void for_each_loop(struct server *server, void (*act)(struct loop *loop))
         act(server->loops[i]);
 }
 
-static bool serve(struct server *server) {
+static bool serve(struct server *server, const struct server_observer *observer) {
     struct listener *listener = listener_create(&server->facts, server->loops, server->loop_count);
     if (listener == NULL)
         return false;
+    void *observer_state;
+    if (!observer->start(&server->facts, &observer_state)) {
+        listener_destroy(listener);
+        return false;
+    }
     for_each_loop(server, loop_start);
     log_notice("Ready to accept connections");
     wait_for_stop(server);
+    observer->stop(observer_state);
     for_each_loop(server, loop_stop);
     listener_destroy(listener);
     return true;
 }
 
-int server_run(struct config *config) {
+int server_run(struct config *config, const struct server_observer *observer) {
     int64_t loops = config_value(&config->io_threads);
     int64_t workers = config_value(&config->txn_workers);
     log_notice("capr-kvd " CAPR_VERSION " is starting: io-threads %" PRId64
@@ -108,16 +116,18 @@ int server_run(struct config *config) {
         .facts = {config, stm_map_create((uint32_t)config_value(&config->databases), NULL),
                   .clients.mutex = PTHREAD_MUTEX_INITIALIZER, .started_ms = clock_unix_ms()},
     };
+    server.facts.stats.conflicts = conflicts_create();
     take_over_signals(&server);
     allow_all_descriptors();
     server.workers = workers_start(server.facts.map, (size_t)workers);
 
-    bool has_served = create_loops(&server, (size_t)loops) && serve(&server);
+    bool has_served = create_loops(&server, (size_t)loops) && serve(&server, observer);
 
     workers_stop(server.workers);
     for_each_loop(&server, loop_close_connections);
     for_each_loop(&server, loop_destroy);
     free(server.loops);
+    free(server.facts.stats.conflicts);
     stm_map_destroy(server.facts.map);
     if (has_served)
         log_notice("Stopped");

@@ -14,8 +14,15 @@ struct server_facts {
     int64_t started_ms;
 };
 
+/* A higher layer that looks on while the server serves. `start` is called just before the loops
+ * start. It returns false, having logged why, to stop the server from starting. */
+struct server_observer {
+    bool (*start)(struct server_facts *facts, void **state);
+    void (*stop)(void *state);
+};
+
 /* Serves until SIGTERM, SIGINT or server_request_stop(). Returns the exit status. */
-int server_run(struct config *config);
+int server_run(struct config *config, const struct server_observer *observer);
 
 /* Any thread may call it. */
 void server_request_stop(void);

@@ -16,6 +16,8 @@ from harness.wait import wait_until
 
 # Where Redis 7.2 has moved on from the oracle.
 NEWER_COMMANDS = {b"client|setinfo"}
+# The server's own, which no Redis has.
+NEWER_COMMANDS |= {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
 NEWER_ARITIES = {b"command|getkeys": -3, b"command|getkeysandflags": -3}
 
 ARITY, TIPS, KEY_SPECS, SUBCOMMANDS = 1, 7, 8, 9

@@ -1,0 +1,91 @@
+#include "server/http/routes.h"
+
+#include <event2/buffer.h>
+#include <event2/bufferevent.h>
+#include <event2/http.h>
+#include <stdio.h>
+
+#include "server/http/health.h"
+#include "server/http/host.h"
+
+enum {
+    HTTP_MISDIRECTED = 421
+};
+
+#define PLAIN_TEXT "text/plain; charset=utf-8"
+
+/* The page may use its own script, style sheet and figures, and nothing else. */
+#define CONTENT_SECURITY_POLICY                                                 \
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; " \
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+
+/* libevent would send the body even in answer to HEAD, or else leave out its length. */
+static void answer(struct evhttp_request *request, int status, const char *type,
+                   struct slice body) {
+    char length[sizeof "18446744073709551615"];
+    snprintf(length, sizeof length, "%zu", body.len);
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+    evhttp_add_header(headers, "Content-Type", type);
+    evhttp_add_header(headers, "Content-Length", length);
+    evhttp_add_header(headers, "Cache-Control", "no-store");
+    evhttp_add_header(headers, "Content-Security-Policy", CONTENT_SECURITY_POLICY);
+    evhttp_add_header(headers, "Cross-Origin-Resource-Policy", "same-origin");
+    evhttp_add_header(headers, "X-Content-Type-Options", "nosniff");
+    if (evhttp_request_get_command(request) != EVHTTP_REQ_HEAD)
+        evbuffer_add(evhttp_request_get_output_buffer(request), body.data, body.len);
+    evhttp_send_reply(request, status, status == HTTP_MISDIRECTED ? "Misdirected Request" : NULL,
+                      NULL);
+}
+
+static void answer_with_line(struct evhttp_request *request, int status, const char *line) {
+    struct buffer body = {0};
+    buffer_printf(&body, "%s\n", line);
+    answer(request, status, PLAIN_TEXT, buffer_slice(&body));
+    buffer_free(&body);
+}
+
+static void answer_health(struct evhttp_request *request, const struct server_facts *facts) {
+    const char *problem = health_problem(facts);
+    answer_with_line(request, problem ? HTTP_SERVUNAVAIL : HTTP_OK, problem ? problem : "ok");
+}
+
+static void answer_path(struct evhttp_request *request, const struct server_facts *facts,
+                        const char *path) {
+    if (strcmp(path, "/healthz") == 0)
+        answer_health(request, facts);
+    else
+        answer_with_line(request, HTTP_NOTFOUND, "Not found.");
+}
+
+static bool is_for_this_host(struct evhttp_request *request, const struct config *config) {
+    struct bufferevent *stream =
+        evhttp_connection_get_bufferevent(evhttp_request_get_connection(request));
+    return host_is_allowed(config, bufferevent_getfd(stream),
+                           evhttp_find_header(evhttp_request_get_input_headers(request), "Host"));
+}
+
+static void on_request(struct evhttp_request *request, void *context) {
+    const struct server_facts *facts = context;
+    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
+    if (!(evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))) {
+        /* It may have a body that was not read, which must not be taken for the next request. */
+        struct evkeyvalq *headers = evhttp_request_get_output_headers(request);
+        evhttp_add_header(headers, "Allow", "GET, HEAD");
+        evhttp_add_header(headers, "Connection", "close");
+        answer_with_line(request, HTTP_BADMETHOD, "This port is read-only: use GET or HEAD.");
+    } else if (!is_for_this_host(request, facts->config)) {
+        answer_with_line(request, HTTP_MISDIRECTED,
+                         "On a loopback address, the Host header must be localhost, a numeric "
+                         "address, or a name in the bind setting.");
+    } else {
+        answer_path(request, facts, path ? path : "");
+    }
+}
+
+/* libevent's own refusal of a method is 501, which would blame the server. */
+void routes_install(struct evhttp *server, struct server_facts *facts) {
+    evhttp_set_allowed_methods(server, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST |
+                                           EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE | EVHTTP_REQ_PATCH |
+                                           EVHTTP_REQ_OPTIONS);
+    evhttp_set_gencb(server, on_request, facts);
+}
