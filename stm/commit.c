@@ -6,7 +6,7 @@
 #include "stm/contention.h"
 #include "stm/watch.h"
 
-static void lock_stripes(struct stm_txn *txn) {
+void commit_lock(struct stm_txn *txn) {
     if (txn->attempt.holds_stripes)
         return;
     if (txn->attempt.needs_all_stripes)
@@ -15,6 +15,7 @@ static void lock_stripes(struct stm_txn *txn) {
         watch_add_stripes(txn->attempt.program.watch, &txn->stripes);
     stripe_set_lock(&txn->stripes, txn->thread);
     txn->attempt.holds_stripes = true;
+    txn->moment = moment_now(txn->map);
 }
 
 static bool meets_reservation(struct stm_txn *txn) {
@@ -115,8 +116,7 @@ static void publish(struct stm_txn *txn) {
 }
 
 enum commit_result commit(struct stm_txn *txn) {
-    lock_stripes(txn);
-    txn->moment = moment_now(txn->map);
+    commit_lock(txn);
 
     const struct stm_watch *watch = txn->attempt.program.watch;
     if (watch && stm_watch_is_broken(watch, txn->moment.now_ms))

@@ -1,7 +1,7 @@
 /* The contention manager. A transaction that has had too many setbacks takes a ticket, which turns
  * all its registrations, past and future, into reservations. A writer that meets the reservation of
  * an older ticket waits, holding nothing. So the oldest is spoiled only by commits already under
- * way and by the clock, and waits only lead from younger to older. */
+ * way and by the clock (run.c bounds that), and waits only lead from younger to older. */
 #pragma once
 
 #include "stm/txn.h"

@@ -53,7 +53,7 @@ static struct damage assess(struct stm_txn *txn) {
         if (item->is_read)
             spoil(txn, &damage, item, reader->reason);
     }
-    if (txn->moment.now_ms > txn->attempt.alive_until_ms)
+    if (txn_has_expired(txn))
         spoil_expired_reads(txn, &damage);
     return damage;
 }

@@ -66,10 +66,19 @@ static bool run_steps(struct stm_txn *txn) {
     return true;
 }
 
+/* No reservation holds back the clock, and in a large database some key may expire during every
+ * scan. So a scan that is starving in that way runs again under the commit's locks. */
+static void recover(struct stm_txn *txn) {
+    if (txn->attempt.needs_all_stripes && hint_load(&txn->status.ticket) && txn_has_expired(txn))
+        commit_lock(txn);
+    else
+        txn_release_stripes(txn);
+    rollback(txn);
+}
+
 static void recover_at_commit(struct stm_txn *txn) {
     if (txn->attempt.recovery != RECOVER_REPAIR) {
-        txn_release_stripes(txn);
-        rollback(txn);
+        recover(txn);
     } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS) {
         contention_reserve(txn);
         txn_release_stripes(txn);
@@ -124,10 +133,8 @@ enum stm_outcome stm_txn_run(struct stm_txn *txn, struct stm_thread *worker) {
         txn->moment.now_ms = txn->attempt.snapshot->now_ms;
     }
 
-    if (_setjmp(txn->conflict) != 0) {
-        txn_release_stripes(txn);
-        rollback(txn);
-    }
+    if (_setjmp(txn->conflict) != 0)
+        recover(txn);
     enum stm_outcome outcome = run_to_outcome(txn);
     txn_release_stripes(txn);
     if (outcome == STM_COMMITTED)

@@ -177,7 +177,8 @@ void speculate_widen(struct stm_txn *txn) {
     assert(!txn->is_short_work);
     if (is_repairing(txn))
         give_up_later_steps(txn);
-    txn_release_stripes(txn);
+    if (!txn->attempt.needs_all_stripes)
+        txn_release_stripes(txn);
     txn->attempt.needs_all_stripes = true;
     if (txn->attempt.recovery == RECOVER_REPAIR)
         txn->attempt.recovery = RECOVER_PARTIAL;

@@ -110,7 +110,8 @@ void stm_scratch_object(struct stm_txn *txn, struct stm_object *object);
 /* Visits live keys from `cursor` on, in an order that resizing does not change, and returns the
  * cursor to go on from, or 0 at the end. It stops at about `limit` keys. Any number is a cursor,
  * and those below STM_CURSOR_END are spread evenly over the keys. `visit` runs under a lock: it
- * must not call the engine, but for stm_scratch(), nor keep the entry. */
+ * must not call the engine, but for stm_scratch(), nor keep the entry. It may rely on the entry's
+ * name, kind and deadline only: a new value for a key does not spoil a scan. */
 #define STM_CURSOR_END (UINT64_C(1) << 34)
 typedef void stm_visit_fn(void *context, const struct stm_entry *entry);
 uint64_t stm_scan(struct stm_txn *txn, uint32_t db, uint64_t cursor, size_t limit,

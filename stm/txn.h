@@ -81,10 +81,14 @@ static inline bool txn_has_writes(const struct stm_txn *txn) {
     return txn->workspace.version_count != 0 || view_is_changed(&txn->view);
 }
 
+static inline bool txn_has_expired(const struct stm_txn *txn) {
+    return txn->moment.now_ms > txn->attempt.alive_until_ms;
+}
+
 /* Whether a commit or the clock has spoiled one of its reads. Only with a stripe held does "no"
  * mean that what the stripe holds is consistent with them. */
 static inline bool txn_is_spoiled(const struct stm_txn *txn) {
-    return status_is_red(&txn->status) || txn->moment.now_ms > txn->attempt.alive_until_ms;
+    return status_is_red(&txn->status) || txn_has_expired(txn);
 }
 
 /* Leaves the running step, for stm_txn_run() to roll back. */
