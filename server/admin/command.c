@@ -3,6 +3,7 @@
 #include "server/admin/describe.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
+#include "server/commands/key_finder.h"
 #include "server/commands/table.h"
 
 /* Takes "name" or "name|subcommand". */
@@ -100,6 +101,11 @@ static void run_list(struct call *call) {
 
 /* ---- GETKEYS and GETKEYSANDFLAGS ---- */
 
+static bool has_keys(const struct command *command) {
+    return (command->keys.first != 0 && !(command->keys.flags & KEY_NOT_KEY)) ||
+           command->moving_keys.rule != KEYS_FIXED;
+}
+
 /* The request that the call quotes. If it has no keys to find, replies with the reason. */
 static bool parse_quoted_request(struct call *call, struct request *request) {
     const struct slice *argv = call->request.argv + 2;
@@ -108,8 +114,8 @@ static bool parse_quoted_request(struct call *call, struct request *request) {
     if (command && command->subcommands && argc > 1)
         command = command_find_subcommand(command, argv[1]);
 
-    const char *error = command == NULL            ? "Invalid command specified"
-                        : command->keys.first == 0 ? "The command has no key arguments"
+    const char *error = command == NULL      ? "Invalid command specified"
+                        : !has_keys(command) ? "The command has no key arguments"
                         : !command_accepts(command, argc)
                             ? "Invalid number of arguments specified for command"
                             : NULL;
@@ -131,22 +137,36 @@ static uint32_t flags_of_key(const struct request *request, size_t index) {
     return KEY_OW | KEY_UPDATE;
 }
 
+static void write_key(struct resp_writer *out, struct slice key, uint32_t flags, bool with_flags) {
+    if (with_flags)
+        resp_array(out, 2);
+    resp_bulk(out, key);
+    if (with_flags)
+        describe_key_flags(out, flags);
+}
+
 static void reply_keys(struct call *call, bool with_flags) {
     struct request request;
     if (!parse_quoted_request(call, &request))
         return;
-    size_t first = (size_t)request.command->keys.first;
-    size_t step = (size_t)request.command->keys.step;
-    size_t last = command_last_key(request.command, request.argc);
-
-    resp_array(call->out, (last - first) / step + 1);
-    for (size_t i = first; i <= last; i += step) {
-        if (with_flags)
-            resp_array(call->out, 2);
-        resp_bulk(call->out, request.argv[i]);
-        if (with_flags)
-            describe_key_flags(call->out, flags_of_key(&request, i));
+    const struct command *command = request.command;
+    struct key_span moving = request_moving_keys(&request);
+    enum key_rule rule = command->moving_keys.rule;
+    if (moving.first == moving.end && (rule == KEYS_COUNTED || rule == KEYS_AFTER_STREAMS)) {
+        resp_error(call->out, "ERR Invalid arguments specified for command");
+        return;
     }
+
+    size_t start = call->out->buffer.len;
+    size_t count = moving.end - moving.first;
+    size_t last = command_last_key(command, request.argc);
+    for (size_t i = (size_t)command->keys.first; i && i <= last; i += (size_t)command->keys.step) {
+        write_key(call->out, request.argv[i], flags_of_key(&request, i), with_flags);
+        count++;
+    }
+    for (size_t i = moving.first; i < moving.end; i++)
+        write_key(call->out, request.argv[i], command->moving_keys.flags, with_flags);
+    resp_array_at(call->out, start, count);
 }
 
 static void run_getkeys(struct call *call) {

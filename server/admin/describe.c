@@ -9,18 +9,25 @@ struct bit_name {
     const char *name;
 };
 
+enum {
+    CMD_MOVABLE_KEYS = 1 << 30 /* implied by a row's `moving_keys` */
+};
+
 static const struct bit_name flag_names[] = {
     {CMD_WRITE, "write"},
     {CMD_READONLY, "readonly"},
     {CMD_DENYOOM, "denyoom"},
     {CMD_ADMIN, "admin"},
+    {CMD_PUBSUB, "pubsub"},
     {CMD_NOSCRIPT, "noscript"},
+    {CMD_BLOCKING, "blocking"},
     {CMD_LOADING, "loading"},
     {CMD_STALE, "stale"},
     {CMD_SKIP_SLOWLOG, "skip_slowlog"},
     {CMD_FAST, "fast"},
     {CMD_NO_AUTH, "no_auth"},
     {CMD_NO_MULTI, "no_multi"},
+    {CMD_MOVABLE_KEYS, "movablekeys"},
     {CMD_ALLOW_BUSY, "allow_busy"},
     {0},
 };
@@ -34,6 +41,7 @@ static const struct bit_name key_flag_names[] = {
     {KEY_UPDATE, "update"},
     {KEY_INSERT, "insert"},
     {KEY_DELETE, "delete"},
+    {KEY_NOT_KEY, "not_key"},
     {KEY_VARIABLE_FLAGS, "variable_flags"},
     {0},
 };
@@ -51,10 +59,20 @@ static const struct bit_name category_names[] = {
     {ACL_KEYSPACE, "@keyspace"},
     {ACL_READ, "@read"},
     {ACL_WRITE, "@write"},
+    {ACL_SET, "@set"},
+    {ACL_SORTEDSET, "@sortedset"},
+    {ACL_LIST, "@list"},
+    {ACL_HASH, "@hash"},
     {ACL_STRING, "@string"},
+    {ACL_BITMAP, "@bitmap"},
+    {ACL_HYPERLOGLOG, "@hyperloglog"},
+    {ACL_GEO, "@geo"},
+    {ACL_STREAM, "@stream"},
+    {ACL_PUBSUB, "@pubsub"},
     {ACL_ADMIN, "@admin"},
     {ACL_FAST, "@fast"},
     {ACL_SLOW, "@slow"},
+    {ACL_BLOCKING, "@blocking"},
     {ACL_DANGEROUS, "@dangerous"},
     {ACL_CONNECTION, "@connection"},
     {ACL_TRANSACTION, "@transaction"},
@@ -77,6 +95,7 @@ static uint32_t categories_of(const struct command *command) {
     return command->categories | (flags & CMD_READONLY ? ACL_READ : 0) |
            (flags & CMD_WRITE ? ACL_WRITE : 0) |
            (flags & CMD_ADMIN ? ACL_ADMIN | ACL_DANGEROUS : 0) |
+           (flags & CMD_PUBSUB ? ACL_PUBSUB : 0) | (flags & CMD_BLOCKING ? ACL_BLOCKING : 0) |
            (flags & CMD_FAST ? ACL_FAST : ACL_SLOW);
 }
 
@@ -117,45 +136,106 @@ static void begin_search_rule(struct resp_writer *out, const char *name, const c
     resp_map(out, fields);
 }
 
-static void write_key_spec(struct resp_writer *out, struct command_keys keys) {
+static void begin_key_spec(struct resp_writer *out, uint32_t flags) {
     resp_map(out, 3);
     resp_text(out, "flags");
-    describe_key_flags(out, keys.flags);
-    begin_search_rule(out, "begin_search", "index", 1);
-    write_number_field(out, "index", keys.first);
-    begin_search_rule(out, "find_keys", "range", 3);
-    write_number_field(out, "lastkey", keys.last < 0 ? keys.last : keys.last - keys.first);
-    write_number_field(out, "keystep", keys.step);
-    write_number_field(out, "limit", 0);
+    describe_key_flags(out, flags);
 }
 
-/* Keys with different flags need a specification each. */
-static void write_key_specs(struct resp_writer *out, struct command_keys keys) {
-    if (keys.first == 0) {
-        resp_set(out, 0);
-    } else if (keys.later_flags == 0) {
-        resp_set(out, 1);
-        write_key_spec(out, keys);
-    } else {
-        resp_set(out, 2);
-        write_key_spec(out, (struct command_keys){keys.first, keys.first, 1, keys.flags});
+static void write_start_index(struct resp_writer *out, int index) {
+    begin_search_rule(out, "begin_search", "index", 1);
+    write_number_field(out, "index", index);
+}
+
+static void write_key_range(struct resp_writer *out, int last, int step, int divisor) {
+    begin_search_rule(out, "find_keys", "range", 3);
+    write_number_field(out, "lastkey", last);
+    write_number_field(out, "keystep", step);
+    write_number_field(out, "limit", divisor);
+}
+
+static void write_fixed_spec(struct resp_writer *out, struct command_keys keys) {
+    begin_key_spec(out, keys.flags);
+    write_start_index(out, keys.first);
+    write_key_range(out, keys.last < 0 ? keys.last : keys.last - keys.first, keys.step, 0);
+}
+
+static void write_counted_spec(struct resp_writer *out, struct moving_keys keys) {
+    begin_key_spec(out, keys.flags);
+    write_start_index(out, keys.index);
+    begin_search_rule(out, "find_keys", "keynum", 3);
+    write_number_field(out, "keynumidx", 0);
+    write_number_field(out, "firstkey", 1);
+    write_number_field(out, "keystep", 1);
+}
+
+static void write_keyword_spec(struct resp_writer *out, struct moving_keys keys,
+                               const char *keyword) {
+    begin_key_spec(out, keys.flags);
+    begin_search_rule(out, "begin_search", "keyword", 2);
+    resp_text(out, "keyword");
+    resp_text(out, keyword);
+    write_number_field(out, "startfrom", keys.index);
+    if (keys.rule == KEYS_AFTER_STREAMS)
+        write_key_range(out, -1, 1, 2);
+    else
+        write_key_range(out, 0, 1, 0);
+}
+
+static void write_unknown_spec(struct resp_writer *out, uint32_t flags) {
+    begin_key_spec(out, flags);
+    begin_search_rule(out, "begin_search", "unknown", 0);
+    begin_search_rule(out, "find_keys", "unknown", 0);
+}
+
+static void write_moving_specs(struct resp_writer *out, struct moving_keys keys) {
+    if (keys.rule == KEYS_COUNTED) {
+        write_counted_spec(out, keys);
+    } else if (keys.rule == KEYS_AFTER_STREAMS) {
+        write_keyword_spec(out, keys, "STREAMS");
+    } else if (keys.rule == KEYS_AFTER_STORE) {
+        write_keyword_spec(out, keys, "STORE");
+        write_keyword_spec(out, keys, "STOREDIST");
+    } else if (keys.rule == KEYS_OF_SORT) {
+        write_unknown_spec(out, KEY_RO | KEY_ACCESS);
+        if (keys.flags)
+            write_unknown_spec(out, keys.flags);
+    }
+}
+
+/* Keys with different flags, or found in different ways, need a specification each. */
+static size_t count_key_specs(const struct command *command) {
+    struct moving_keys moving = command->moving_keys;
+    bool has_two = moving.rule == KEYS_AFTER_STORE || (moving.rule == KEYS_OF_SORT && moving.flags);
+    return (size_t)(command->keys.first != 0) + (command->keys.later_flags != 0) +
+           (moving.rule != KEYS_FIXED) + has_two;
+}
+
+static void write_key_specs(struct resp_writer *out, const struct command *command) {
+    struct command_keys keys = command->keys;
+    resp_set(out, count_key_specs(command));
+    if (keys.later_flags) {
+        write_fixed_spec(out, (struct command_keys){keys.first, keys.first, 1, keys.flags});
         keys.first += keys.step;
         keys.flags = keys.later_flags;
-        write_key_spec(out, keys);
     }
+    if (keys.first)
+        write_fixed_spec(out, keys);
+    write_moving_specs(out, command->moving_keys);
 }
 
 void describe_command(struct resp_writer *out, const struct command *command) {
     resp_array(out, 10);
     resp_text(out, command->name);
     resp_integer(out, command->arity);
-    write_names(out, flag_names, command->flags);
+    write_names(out, flag_names,
+                command->flags | (command->moving_keys.rule != KEYS_FIXED ? CMD_MOVABLE_KEYS : 0));
     resp_integer(out, command->keys.first);
     resp_integer(out, command->keys.last);
     resp_integer(out, command->keys.step);
     write_names(out, category_names, categories_of(command));
     resp_set(out, 0); /* tips, which tell a cluster's clients where to send it */
-    write_key_specs(out, command->keys);
+    write_key_specs(out, command);
 
     size_t subcommands = count_subcommands(command);
     if (subcommands == 0)
@@ -184,7 +264,7 @@ static const struct bit_name argument_flag_names[] = {
 struct argument_writer {
     struct resp_writer *out;
     const struct command *command;
-    bool has_seen_key;
+    size_t key_spec; /* of the next key */
 };
 
 static void write_text_field(struct resp_writer *out, const char *name, struct slice value) {
@@ -196,7 +276,9 @@ static void write_arguments(struct argument_writer *writer, const struct syntax_
 
 static void write_argument(struct argument_writer *writer, const struct syntax_node *node) {
     struct resp_writer *out = writer->out;
-    bool is_key = slice_is(node->type, "key");
+    bool is_key =
+        slice_is(node->type, "key") ||
+        (slice_is(node->type, "pattern") && writer->command->moving_keys.rule == KEYS_OF_SORT);
     uint32_t flags = (node->is_optional ? ARGUMENT_OPTIONAL : 0) |
                      (node->repeats ? ARGUMENT_MULTIPLE : 0) |
                      (node->repeats_token ? ARGUMENT_MULTIPLE_TOKEN : 0);
@@ -207,9 +289,10 @@ static void write_argument(struct argument_writer *writer, const struct syntax_n
     if (node->children == NULL)
         write_text_field(out, "display_text", node->name);
     if (is_key) {
-        write_number_field(out, "key_spec_index",
-                           writer->has_seen_key && writer->command->keys.later_flags);
-        writer->has_seen_key = true;
+        write_number_field(out, "key_spec_index", (int64_t)writer->key_spec);
+        bool is_shared = slice_is(node->token, "by"); /* with SORT's GET */
+        if (!is_shared && writer->key_spec + 1 < count_key_specs(writer->command))
+            writer->key_spec++;
     }
     if (node->token.len > 0)
         write_text_field(out, "token", node->token);

@@ -12,6 +12,7 @@
 #include "stm/stm.h"
 
 struct session;
+struct wait;
 
 /* A request whose command is known, and accepts that many arguments. */
 struct request {
@@ -30,6 +31,12 @@ struct call {
     uint32_t db;             /* SELECT changes it */
     uint32_t hits;           /* lookups, for INFO; they count once the call has committed */
     uint32_t misses;
+    struct buffer *effects; /* see effects.h */
+
+    /* See blocking.h. */
+    struct wait *wait; /* NULL where the command may not block */
+    struct slice wait_state;
+    bool is_woken;
 };
 
 static inline size_t call_argc(const struct call *call) {

@@ -34,6 +34,8 @@ enum command_flag {
     CMD_NO_AUTH = 1 << 9,
     CMD_NO_MULTI = 1 << 10,
     CMD_ALLOW_BUSY = 1 << 11,
+    CMD_PUBSUB = 1 << 12,
+    CMD_BLOCKING = 1 << 13,
 };
 
 /* The ACL categories that the flags do not imply. */
@@ -43,6 +45,16 @@ enum command_category {
     ACL_DANGEROUS = 1 << 2,
     ACL_CONNECTION = 1 << 3,
     ACL_TRANSACTION = 1 << 4,
+    ACL_LIST = 1 << 5,
+    ACL_SET = 1 << 6,
+    ACL_SORTEDSET = 1 << 7,
+    ACL_HASH = 1 << 8,
+    ACL_STREAM = 1 << 9,
+    ACL_BITMAP = 1 << 10,
+    ACL_HYPERLOGLOG = 1 << 11,
+    ACL_GEO = 1 << 12,
+    ACL_BLOCKING = 1 << 13,
+    ACL_PUBSUB = 1 << 14,
 };
 
 /* What a command does to a key, in Redis's terms. */
@@ -56,6 +68,7 @@ enum key_flag {
     KEY_INSERT = 1 << 6,
     KEY_DELETE = 1 << 7,
     KEY_VARIABLE_FLAGS = 1 << 8,
+    KEY_NOT_KEY = 1 << 9, /* a shard channel, which only a cluster treats as a key */
 };
 
 /* Which arguments are keys. A ROUTE_SHORT handler must use no others: only these are locked. */
@@ -67,6 +80,21 @@ struct command_keys {
     uint16_t later_flags; /* of the keys after the first, where they differ */
 };
 
+enum key_rule {
+    KEYS_FIXED,         /* there are none but the command's `keys` */
+    KEYS_COUNTED,       /* argument `index` says how many follow it */
+    KEYS_AFTER_STREAMS, /* the first half of what follows STREAMS, an option from `index` on */
+    KEYS_AFTER_STORE,   /* the one after the last STORE or STOREDIST from `index` on */
+    KEYS_OF_SORT,       /* the same if `flags` is not 0, and others that depend on the data */
+};
+
+/* More keys, whose places depend on the arguments. They are locked too. */
+struct moving_keys {
+    uint8_t rule; /* a key_rule */
+    uint8_t index;
+    uint16_t flags; /* key_flags */
+};
+
 struct command {
     const char *name; /* in lower case; a subcommand's is "parent|child" */
     void (*run)(struct call *call);
@@ -75,6 +103,7 @@ struct command {
     uint32_t flags;
     uint32_t categories;
     struct command_keys keys;
+    struct moving_keys moving_keys;
 
     /* Ends with an empty row. `run` is then for the bare name, and may be NULL. */
     const struct command *subcommands;

@@ -13,4 +13,13 @@ void commands_register_data(void) {
     command_table_add(scan_family);
     command_table_add(databases_family);
     command_table_add(probes_family);
+    commands_register_list();
+    commands_register_hash();
+    commands_register_set();
+    commands_register_zset();
+    commands_register_geo();
+    commands_register_sort();
+    commands_register_stream();
+    commands_register_bitmap();
+    commands_register_hyperloglog();
 }

@@ -35,8 +35,20 @@ struct config {
     _Atomic int64_t maxclients;
     _Atomic int64_t proto_max_bulk_bytes;
     _Atomic int64_t query_buffer_limit_bytes;
+    _Atomic int64_t notify_events; /* event_classes */
+    _Atomic int64_t list_max_listpack_size;
+    _Atomic int64_t hash_max_listpack_entries;
+    _Atomic int64_t hash_max_listpack_value;
+    _Atomic int64_t set_max_intset_entries;
+    _Atomic int64_t set_max_listpack_entries;
+    _Atomic int64_t set_max_listpack_value;
+    _Atomic int64_t zset_max_listpack_entries;
+    _Atomic int64_t zset_max_listpack_value;
+    _Atomic int64_t stream_node_max_entries;
+    _Atomic int64_t stream_node_max_bytes;
+    _Atomic int64_t hll_sparse_max_bytes;
     struct output_limit normal_output_limit;
-    struct output_limit replica_output_limit; /* no client is of these two classes yet */
+    struct output_limit replica_output_limit; /* no client is of this class yet */
     struct output_limit pubsub_output_limit;
 };
 

@@ -7,6 +7,7 @@
 
 #include "base/mem.h"
 #include "base/number.h"
+#include "server/config/event_classes.h"
 
 static bool refuse(struct buffer *why, const char *cause) {
     buffer_printf(why, "%s", cause);
@@ -219,6 +220,40 @@ static void show_output_limits(const struct setting *setting, const struct confi
 
 const struct setting_kind kind_output_limits = {parse_output_limits, show_output_limits, true,
                                                 "CLASS HARD SOFT SECONDS..."};
+
+/* ---- notify-keyspace-events ---- */
+
+static const char event_letters[] = "g$lshzxetdnKEm"; /* by the bits of enum event_class */
+
+static bool parse_event_classes(const struct setting *setting, struct config *config,
+                                const struct slice *words, size_t count, struct buffer *why) {
+    (void)count;
+    int64_t classes = 0;
+    for (size_t i = 0; i < words[0].len; i++) {
+        const char *letter = memchr(event_letters, words[0].data[i], sizeof event_letters - 1);
+        if (letter == NULL && words[0].data[i] != 'A')
+            return refuse(why, "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+        classes |= letter ? 1 << (letter - event_letters) : EVENT_USUAL;
+    }
+    store_number(setting, config, classes);
+    return true;
+}
+
+static void show_event_classes(const struct setting *setting, const struct config *config,
+                               struct buffer *text) {
+    int64_t classes = load_number(setting, config);
+    if ((classes & EVENT_USUAL) == EVENT_USUAL) {
+        buffer_append(text, "A", 1);
+        classes &= ~EVENT_USUAL;
+    }
+    for (size_t bit = 0; event_letters[bit]; bit++) {
+        if (classes >> bit & 1)
+            buffer_append(text, &event_letters[bit], 1);
+    }
+}
+
+const struct setting_kind kind_event_classes = {parse_event_classes, show_event_classes, false,
+                                                "LETTERS"};
 
 /* ---- Missing features ---- */
 

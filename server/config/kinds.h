@@ -18,6 +18,7 @@ extern const struct setting_kind kind_choice;
 extern const struct setting_kind kind_addresses;
 extern const struct setting_kind kind_directory;
 extern const struct setting_kind kind_output_limits;
+extern const struct setting_kind kind_event_classes;
 
 /* For a feature that is missing: only the initial value, which turns it off, is accepted. */
 extern const struct setting_kind kind_unimplemented;

@@ -1,5 +1,7 @@
 #include "server/exec/short_run.h"
 
+#include "server/commands/key_finder.h"
+
 enum {
     MOST_REFUSALS = 16,
     PREFETCH_KEYS = 32,
@@ -20,17 +22,30 @@ static void prefetch_later_keys(struct session *session, const struct stm_intent
     }
 }
 
+/* They count as written whatever their flags say, since XREADGROUP's say "RO". */
+static size_t add_moving_intents(struct executor *executor, const struct request *request,
+                                 size_t count) {
+    struct key_span span = request_moving_keys(request);
+    for (size_t i = span.first; i < span.end; i++) {
+        executor->intents[count++] = (struct stm_intent){stm_hash(executor->map, request->argv[i]),
+                                                         request->command->flags & CMD_WRITE};
+    }
+    return count;
+}
+
 static size_t add_intents(struct session *session, const struct request *request, size_t count) {
     struct executor *executor = session->executor;
     const struct command *command = request->command;
-    if (command->keys.first == 0)
-        return count;
     if (count + request->argc > executor->intents_capacity) {
         executor->intents = mem_grow(executor->intents, &executor->intents_capacity,
                                      count + request->argc, sizeof *executor->intents);
     }
 
     size_t second = count + 1;
+    if (command->moving_keys.rule != KEYS_FIXED)
+        count = add_moving_intents(executor, request, count);
+    if (command->keys.first == 0)
+        return count;
     size_t last = command_last_key(command, request->argc);
     for (size_t i = (size_t)command->keys.first; i <= last; i += (size_t)command->keys.step) {
         executor->intents[count++] = (struct stm_intent){
@@ -60,7 +75,8 @@ static struct stm_txn *lock_all_keys(struct session *session, const struct reque
 }
 
 static bool has_one_key(const struct command *command) {
-    return command->keys.first != 0 && command->keys.first == command->keys.last;
+    return command->keys.first != 0 && command->keys.first == command->keys.last &&
+           command->moving_keys.rule == KEYS_FIXED;
 }
 
 struct stm_txn *short_run_begin(struct session *session, const struct request *requests,

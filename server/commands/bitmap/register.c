@@ -1,0 +1,4 @@
+#include "server/commands/families.h"
+
+void commands_register_bitmap(void) {
+}

@@ -1,0 +1,1 @@
+target_sources(capr-commands PRIVATE register.c)
