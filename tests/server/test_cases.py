@@ -8,6 +8,7 @@ from server.engine import each_placement
 
 FILES = [
     "transactions.txt",
+    "collections.txt",
 ]
 
 

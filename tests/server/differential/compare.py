@@ -4,12 +4,14 @@ the order of keys, chance, and figures about one server's own insides."""
 from harness.resp import Error, Simple, to_bytes
 from server.differential.differences import IN_REDIS_7_2
 from server.differential.draw import ABSOLUTE_TIMES_S
+from server.differential.families import gathered
 
 TIME_UNITS_PER_SECOND = {"TTL": 1, "PTTL": 1000, "EXPIRETIME": 1, "PEXPIRETIME": 1000}
+HAVE_SUBCOMMANDS = {b"OBJECT", b"XINFO", b"XGROUP", b"PUBSUB"}
 
 
 def name_of(command):
-    words = command[:2] if to_bytes(command[0]).upper() == b"OBJECT" else command[:1]
+    words = command[:2] if to_bytes(command[0]).upper() in HAVE_SUBCOMMANDS else command[:1]
     return b" ".join(map(to_bytes, words)).upper().decode("latin-1")
 
 
@@ -34,7 +36,10 @@ FIXED_PART = {
     "OBJECT REFCOUNT": kind_only,
     "OBJECT IDLETIME": kind_only,
     "OBJECT HELP": lambda reply: {type(line) for line in reply},
+    **dict(gathered("FIXED_PART")),
 }
+CORRECTIONS = [*IN_REDIS_7_2.items(), *gathered("IN_REDIS_7_2")]
+JUDGES = gathered("AGREE")
 
 
 def times_agree(name, ours, theirs, skew_s):
@@ -48,8 +53,11 @@ def times_agree(name, ours, theirs, skew_s):
 def agree(command, ours, theirs, skew_s):
     """`skew_s` bounds how far apart in time the two servers ran any one command."""
     name = name_of(command)
-    if name in IN_REDIS_7_2:
-        theirs = IN_REDIS_7_2[name](theirs)
+    for corrected, correct in CORRECTIONS:
+        if corrected == name:
+            theirs = correct(theirs)
+    if any(judged == name and judge(command, ours, theirs) for judged, judge in JUDGES):
+        return True
     if type(ours) is not type(theirs) or isinstance(theirs, Error | Simple):
         return ours == theirs
     if name in TIME_UNITS_PER_SECOND:

@@ -1,6 +1,7 @@
-"""The one list of replies in which Redis 7.2, which capr-kvd follows, differs from the oracle, 7.0.
+"""Replies in which Redis 7.2, which capr-kvd follows, differs from the oracle, 7.0.
 
-Each entry turns the oracle's reply to a command into the reply of 7.2.
+Each entry turns the oracle's reply to a command into the reply of 7.2. Each family of commands
+may have a table of the same name.
 """
 
 

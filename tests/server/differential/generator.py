@@ -3,9 +3,9 @@
 A family's GENERATORS are pairs: a weight, and a function from a Draw to a few commands.
 """
 
-from server.differential import connection, databases, keys, strings
+from server.differential import databases
+from server.differential.families import FAMILIES
 
-FAMILIES = (strings, keys, databases, connection)
 # Commands that each name their keys, so that a block of them can be repaired key by key.
 KEYED_FAMILIES = tuple(family for family in FAMILIES if family is not databases)
 

@@ -6,9 +6,11 @@ from collections import deque
 from harness.resp import OK, QUEUED, to_bytes
 from server.differential.compare import agree, name_of
 from server.differential.draw import DATABASES
+from server.differential.families import gathered
 
 SHOWN_COMMANDS = 12
 REMEMBERED_COMMANDS = 2000
+DUMP = {"string": lambda key: [["GET", key]], **dict(gathered("DUMP"))}
 
 
 class Twins:
@@ -17,6 +19,10 @@ class Twins:
         self.oracle = oracle
         self.skew_s = 0.0
         self.recent = deque(maxlen=REMEMBERED_COMMANDS)
+        for server in (ours, oracle):
+            client = server.connect()
+            for name, value in gathered("SETTINGS"):
+                client.configure(name, value)
 
     def connect(self, protocol=2):
         return TwinClient(self, protocol)
@@ -37,7 +43,9 @@ class Twins:
         client = self.connect()
         for database in DATABASES:
             _, _, keys = client.run([["SELECT", database], ["DBSIZE"], ["KEYS", "*"]])
-            client.run([[name, key] for key in keys for name in ("TYPE", "GET", "PEXPIRETIME")])
+            types = client.run([["TYPE", key] for key in keys])
+            for key, kind in zip(keys, types, strict=True):
+                client.run([*DUMP[kind.text](key), ["PEXPIRETIME", key]])
 
 
 class TwinClient:
