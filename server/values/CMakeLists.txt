@@ -1,5 +1,7 @@
-add_library(capr-values STATIC decimal.c subsequence.c value.c)
-target_link_libraries(capr-values PUBLIC capr-engine capr-base)
+add_library(capr-values STATIC
+  decimal.c pack.c packed_value.c reclaimer.c subsequence.c value.c
+  tree/cursor.c tree/delete.c tree/insert.c tree/inspect.c tree/leaf.c tree/node.c)
+target_link_libraries(capr-values PUBLIC capr-engine capr-base Threads::Threads)
 
 foreach(type list hash set zset geo sort stream bitmap hyperloglog)
   add_subdirectory(${type})

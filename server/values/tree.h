@@ -52,12 +52,12 @@ enum {
 
 /* A place between two records, or at an end. It may be copied. Its fields are the tree's own. */
 struct tree_cursor {
-    const struct tree_leaf *leaf; /* NULL in an empty tree */
-    uint32_t index;               /* records of the leaf that come before it */
-    uint32_t offset;              /* and their bytes */
+    struct tree_leaf *leaf; /* NULL in an empty tree */
+    uint32_t index;         /* records of the leaf that come before it */
+    uint32_t offset;        /* and their bytes */
     uint32_t height;
     uint8_t branches[TREE_MAX_HEIGHT]; /* the child taken at each level, from the leaf up */
-    const struct tree_inner *inners[TREE_MAX_HEIGHT];
+    struct tree_inner *inners[TREE_MAX_HEIGHT];
 };
 
 /* Goes to the place with `rank` records before it: from 0 to the count. */
