@@ -22,6 +22,7 @@ each_placement = pytest.mark.parametrize(
 )
 
 # Costs the server much and the test little, so it holds a block open while others conflict.
+# It also sends its block to a worker, and a read-only one to a snapshot from the start.
 SLOW_COMMAND = ("LCS", "ballast:a", "ballast:b", "LEN")
 BALLAST_BYTES = 1000 if SANITIZED else 3000
 

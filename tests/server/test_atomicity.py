@@ -59,9 +59,10 @@ def test_transfers_never_change_the_total(server, client, rng):
     with repeating(*tellers, lambda: check_total(short_reader.call("MGET", *ACCOUNTS))):
         for _ in rounds_until_rolled_back(client, rollbacks=20, at_least=30):
             reads = [("GET", account) for account in rng.sample(ACCOUNTS, len(ACCOUNTS))]
-            reads.insert(len(reads) // 2, SLOW_COMMAND)
+            pause = rng.choice([SLOW_COMMAND, ("PING",)])
+            reads.insert(len(reads) // 2, pause)
             balances = client.block(reads)
-            del balances[reads.index(SLOW_COMMAND)]
+            del balances[reads.index(pause)]
             check_total(balances)
 
     expected = [OPENING_BALANCE + sum(t.moved[account] for t in tellers) for account in ACCOUNTS]

@@ -5,14 +5,12 @@ from collections import Counter
 
 import pytest
 
-from harness.resp import OK, encode
+from harness.resp import OK, Null, encode
 from harness.wait import repeating
 from server.engine import (
     SEVERAL_THREADS,
     SHORT_BLOCKS_INLINE,
-    SLOW_COMMAND,
     Counters,
-    add_ballast,
     each_policy,
     rounds_until_rolled_back,
 )
@@ -107,18 +105,22 @@ def test_a_long_block_commits_every_time_under_a_storm_of_writes(server, client)
 @each_policy
 def test_a_read_only_block_is_rolled_back_at_most_once(server, client):
     client.configure("txn-reserve-after", 0)
-    keys = [f"key:{i}" for i in range(1000)]
-    storms = [Storm(server.connect(), keys[i::2]) for i in range(2)]
-    add_ballast(client, cost=2)
-    reads = [("GET", key) for key in keys]
-    for position in range(100, len(keys), 100):
-        reads.insert(position, SLOW_COMMAND)
-    with repeating(*storms):
-        for _ in rounds_until_rolled_back(client, rollbacks=8):
-            before = Counters.read(client)
-            replies = client.block(reads * 2)
-            assert (Counters.read(client) - before).rollbacks <= 1
-            assert replies == replies[: len(reads)] * 2
+    keys = [f"key:{i}" for i in range(8000)]
+    storm = Storm(server.connect(), keys[::40] * 20)
+    for _ in rounds_until_rolled_back(client, rollbacks=4):
+        before = Counters.read(client)
+        client.queue([("MGET", *keys[i : i + 100]) for i in range(0, len(keys), 100)] * 2)
+        client.send("EXEC")
+        storm()
+        replies = client.read()
+        assert (Counters.read(client) - before).rollbacks <= 1
+        assert replies == replies[: len(replies) // 2] * 2
+        # The storm goes through its keys in order, so at any one moment their values step down
+        # at most once.
+        counts = [0 if n is Null.BULK else int(n) for values in replies for n in values]
+        stormed = counts[: len(keys) : 40]
+        assert stormed == sorted(stormed, reverse=True)
+        assert stormed[0] - stormed[-1] <= 1
 
 
 @each_policy

@@ -86,7 +86,9 @@ class Appender:
         return None if replies is Null.ARRAY else replies
 
     def long_block(self, commands):
-        padding = [SLOW_COMMAND, *[("PING",)] * (INLINE_COMMANDS // len(commands))]
+        padding = [("PING",)] * (INLINE_COMMANDS // len(commands))
+        if self.rng.random() < 0.75:
+            padding.append(SLOW_COMMAND)
         replies = self.short_block([step for command in commands for step in (command, *padding)])
         return replies and replies[:: 1 + len(padding)]
 
