@@ -5,8 +5,8 @@
 #include "base/mem.h"
 
 enum {
-    MIN_CAPACITY = 4,
-    DOUBLING_CAPACITY = 32,
+    MIN_CAPACITY = 6,
+    DOUBLING_CAPACITY = 192,
 };
 
 static uint64_t make_slot(uint32_t tag, const struct stm_entry *entry) {
@@ -15,8 +15,9 @@ static uint64_t make_slot(uint32_t tag, const struct stm_entry *entry) {
     return slot;
 }
 
-/* Four sizes to a doubling, as the allocator has. Tables stay some three quarters full, and the
- * extra rebuilds cost little, since they read nothing but slots. */
+/* Small tables double: stripes differ too much in size to leave an allocator's size class together,
+ * and with finer steps the few that stay behind pin more memory than the steps save. Larger tables
+ * grow together, and take four steps to a doubling. A rebuild reads only slots, so it is cheap. */
 static uint32_t larger(uint32_t capacity) {
     if (capacity < DOUBLING_CAPACITY)
         return capacity ? capacity * 2 : MIN_CAPACITY;
