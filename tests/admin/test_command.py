@@ -17,7 +17,8 @@ from harness.wait import wait_until
 # Where Redis 7.2 has moved on from the oracle.
 NEWER_COMMANDS = {b"client|setinfo"}
 # The server's own, which no Redis has.
-NEWER_COMMANDS |= {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
+OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
+NEWER_COMMANDS |= OWN_COMMANDS
 NEWER_ARITIES = {b"command|getkeys": -3, b"command|getkeysandflags": -3}
 
 ARITY, TIPS, KEY_SPECS, SUBCOMMANDS = 1, 7, 8, 9
@@ -132,10 +133,10 @@ def test_a_filter_keeps_what_it_keeps_in_redis(condition, client, redis):
     command = ("COMMAND", "LIST", "FILTERBY", *words(condition))
     expected = set(redis.connect().call(*command)) & set(names_of(client))
     assert expected
-    assert sorted(client.call(*command)) == sorted(expected)
+    assert sorted(n for n in client.call(*command) if n not in OWN_COMMANDS) == sorted(expected)
 
 
-@pytest.mark.parametrize("parent", ["CLIENT", "COMMAND", "CONFIG"])
+@pytest.mark.parametrize("parent", ["CLIENT", "COMMAND", "CONFIG", "CONFLICTS"])
 def test_help_lists_every_subcommand(parent, client):
     lines = client.call(parent, "HELP")
     assert all(isinstance(line, Simple) for line in lines)

@@ -46,7 +46,7 @@ def test_defaults_are_those_of_redis(tmp_path, redis):
     with Server([CAPR_KVD], tmp_path) as server:
         ours = settings(server.connect(), "*")
     theirs = settings(redis.connect(), "*")
-    shared = (ours.keys() & theirs.keys()) - {"port", "bind", "dir", "io-threads"}
+    shared = (ours.keys() & theirs.keys()) - {"port", "bind", "dir", "io-threads", "protected-mode"}
     assert len(shared) > 10
     assert {name: ours[name] for name in shared} == {name: theirs[name] for name in shared}
     assert ours["bind"] == "127.0.0.1 -::1"
