@@ -6,6 +6,10 @@
 #include "stm/contention.h"
 #include "stm/watch.h"
 
+enum {
+    PREFETCH_ITEMS = 16
+};
+
 void commit_lock(struct stm_txn *txn) {
     if (txn->attempt.holds_stripes)
         return;
@@ -30,23 +34,36 @@ static bool meets_reservation(struct stm_txn *txn) {
     return writes_keys && contention_blocks_membership(txn);
 }
 
-/* A key that is absent both before and after has not changed. One that was seen alive and has
- * expired since is caught by its deadline. */
-static void mark_readers_of_replaced(struct stm_txn *txn, struct space *const *new_spaces) {
-    struct stm_map *map = txn->map;
-    bool *touched = stm_scratch(txn, (map->databases + 1) * sizeof *touched);
-    for (uint32_t db = 0; db <= map->databases; db++)
-        touched[db] = view_has_touched(&txn->view, db);
+static bool source_has_had(const struct stm_txn *txn, uint32_t source, struct stm_key key) {
+    key.db = source;
+    const struct item *item = workspace_find(&txn->workspace, &key, ITEM_KEY);
+    return (item && item->version) ||
+           (!source_is_fresh(source, txn->map->databases) &&
+            entry_is_alive(space_find(map_space(txn->map, source), key.hash, key.name),
+                           txn->moment.now_ms));
+}
 
+/* A flush or a swap changes a key if it is in any of the contents that passed through its database,
+ * even those that are gone again: that is when Redis breaks a watch. */
+static bool view_changes_key(const struct stm_txn *txn, const struct reader *reader) {
+    const struct view *view = &txn->view;
+    bool is_named = false;
+    for (size_t i = 0; i < view->change_count; i++) {
+        if (view->changes[i].db != reader->key.db)
+            continue;
+        if (reader->saw_value || source_has_had(txn, view->changes[i].old_source, reader->key))
+            return true;
+        is_named = true;
+    }
+    return is_named && source_has_had(txn, view_source(view, reader->key.db), reader->key);
+}
+
+static void mark_readers_of_replaced(struct stm_txn *txn) {
     for (uint32_t stripe = 0; stripe < STRIPES; stripe++) {
-        for (struct reader *reader = map->stripes[stripe].readers, *next; reader; reader = next) {
+        for (struct reader *reader = txn->map->stripes[stripe].readers, *next; reader;
+             reader = next) {
             next = reader->next;
-            const struct stm_key *key = &reader->key;
-            if (!touched[key->db])
-                continue;
-            if (reader->saw_value ||
-                entry_is_alive(space_find(new_spaces[key->db], key->hash, key->name),
-                               txn->moment.now_ms))
+            if (view_changes_key(txn, reader))
                 reader_mark(reader, STM_REASON_FLUSH);
         }
     }
@@ -76,7 +93,7 @@ static void publish_view(struct stm_txn *txn) {
         }
     }
 
-    mark_readers_of_replaced(txn, spaces);
+    mark_readers_of_replaced(txn);
     for (uint32_t db = 0; db < map->databases; db++) {
         if (spaces[db] != map_space(map, db))
             store_mark_membership(map, &txn->moment, db, STM_REASON_FLUSH);
@@ -89,23 +106,34 @@ static void publish_view(struct stm_txn *txn) {
 static void publish_key(struct stm_txn *txn, struct item *item) {
     struct stm_key key = item->reader.key;
     if (view_is_changed(&txn->view)) {
-        /* A watch is broken by the write even if a later flush or swap took the key away. */
-        key.db = item->named_db;
-        readers_mark_key(map_stripe(txn->map, key.hash)->readers, &key, STM_REASON_WRITE);
         key.db = view_locate(&txn->view, txn->map->databases, item->reader.key.db);
         if (key.db == txn->map->databases)
             return;
+    } else if (store_overwrite(txn->thread, &txn->moment, &key, item->base.entry,
+                               item->version->value.entry)) {
+        return;
     }
     struct place place = place_find(txn->map, &key);
     store_replace(txn->thread, &txn->moment, &place, item->version->value.entry);
     item->version->value.entry = place.entry;
 }
 
+/* What a long transaction read has left the cache by its commit. Returns the next item. */
+static const struct item *prefetch_item(const struct item *item) {
+    if (item && item->version && item->kind == ITEM_KEY)
+        __builtin_prefetch(item->base.entry, 1);
+    return item ? item->older : NULL;
+}
+
 static void publish(struct stm_txn *txn) {
     seam_on_publish(txn);
     if (view_is_changed(&txn->view))
         publish_view(txn);
+    const struct item *ahead = txn->workspace.items;
+    for (int i = 0; i < PREFETCH_ITEMS; i++)
+        ahead = prefetch_item(ahead);
     for (struct item *item = txn->workspace.items; item; item = item->older) {
+        ahead = prefetch_item(ahead);
         txn_deregister(txn, item);
         if (item->version && item->kind == ITEM_CELL)
             store_cell(txn->thread, &txn->moment, &item->reader.key, item->version->value.word);

@@ -87,6 +87,16 @@ struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape,
     return entry;
 }
 
+bool entry_copy_value(struct stm_entry *to, const struct stm_entry *from) {
+    uint32_t word = atomic_load_explicit(&from->kind_and_stamp, memory_order_relaxed);
+    if (to->size != from->size || stm_entry_kind(to) != (uint8_t)word || (word & STM_KIND_OBJECT) ||
+        stm_entry_deadline(to) != stm_entry_deadline(from))
+        return false;
+    atomic_store_explicit(&to->kind_and_stamp, word, memory_order_relaxed);
+    memcpy(entry_bytes(to), stm_entry_value(from).data, from->size);
+    return true;
+}
+
 struct stm_entry *entry_retain(struct stm_entry *entry) {
     if (entry)
         atomic_fetch_add_explicit(&entry->references, 1, memory_order_relaxed);

@@ -96,9 +96,13 @@ static inline bool entry_is_alive(const struct stm_entry *entry, int64_t now_ms)
     return entry && now_ms <= stm_entry_deadline(entry);
 }
 
-/* Acquire pairs with entry_release(): the last other holder has finished reading. */
+/* Acquire pairs with entry_release(): those who are no longer counted have finished reading. */
+static inline uint32_t entry_references(const struct stm_entry *entry) {
+    return atomic_load_explicit(&entry->references, memory_order_acquire);
+}
+
 static inline bool entry_is_shared(const struct stm_entry *entry) {
-    return atomic_load_explicit(&entry->references, memory_order_acquire) > 1;
+    return entry_references(entry) > 1;
 }
 
 /* The value starts as the first bytes of `original`, which may be NULL; the rest is undefined. An
@@ -109,6 +113,9 @@ struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_
 /* For an entry that is not shared. It may move. With `keep`, the value stays as far as it fits. */
 struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms,
                                 bool keep);
+
+/* Between two entries of one key, if they have the same shape and no object. */
+bool entry_copy_value(struct stm_entry *to, const struct stm_entry *from);
 
 /* Both accept NULL. */
 struct stm_entry *entry_retain(struct stm_entry *entry);

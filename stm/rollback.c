@@ -146,7 +146,6 @@ static void repair_from(struct stm_txn *txn, uint32_t from) {
             return;
         }
     }
-    thread_count(txn->thread, STM_COUNT_REPAIRS, 1);
 }
 
 static void report(struct stm_txn *txn, const struct damage *damage, uint32_t steps_undone) {
@@ -161,6 +160,7 @@ static void report(struct stm_txn *txn, const struct damage *damage, uint32_t st
     thread_count(txn->thread, STM_COUNT_ROLLBACKS + rollback.reason, 1);
     thread_count(txn->thread, STM_COUNT_STEPS_KEPT, rollback.steps_kept);
     thread_count(txn->thread, STM_COUNT_STEPS_UNDONE, rollback.steps_undone);
+    thread_count(txn->thread, STM_COUNT_REPAIRS, attempt->recovery == RECOVER_REPAIR);
     if (attempt->program.rolled_back)
         attempt->program.rolled_back(attempt->program.context, &rollback);
 }

@@ -40,10 +40,8 @@ static struct item *touch(struct stm_txn *txn, const struct stm_key *key, enum i
     if (kind == ITEM_KEY)
         source_key.db = view_source(&txn->view, key->db);
     struct item *item = workspace_find(&txn->workspace, &source_key, kind);
-    if (item == NULL) {
+    if (item == NULL)
         item = add_item(txn, &source_key, kind);
-        item->named_db = (uint16_t)key->db;
-    }
     if (txn->attempt.recovery == RECOVER_RESTART)
         return item;
 

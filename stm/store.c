@@ -2,6 +2,10 @@
 
 #include "stm/stash.h"
 
+enum {
+    MOST_OVERWRITTEN_BYTES = 256
+};
+
 /* What a scan or a count can tell of a key. */
 struct outline {
     int64_t deadline_ms;
@@ -105,6 +109,17 @@ char *store_write(struct stm_thread *thread, const struct moment *moment, const 
     }
     publish(thread, moment, place, old, entry, STM_REASON_WRITE);
     return entry_bytes(entry);
+}
+
+bool store_overwrite(struct stm_thread *thread, const struct moment *moment,
+                     const struct stm_key *key, struct stm_entry *current,
+                     const struct stm_entry *entry) {
+    if (current == NULL || entry == NULL || moment->snapshot ||
+        entry->size > MOST_OVERWRITTEN_BYTES || entry_references(current) != 2 ||
+        !entry_copy_value(current, entry))
+        return false;
+    mark_readers(thread->map, key, STM_REASON_WRITE);
+    return true;
 }
 
 void store_cell(struct stm_thread *thread, const struct moment *moment, const struct stm_key *key,

@@ -51,6 +51,13 @@ void store_replace(struct stm_thread *thread, const struct moment *moment,
 char *store_write(struct stm_thread *thread, const struct moment *moment, const struct place *place,
                   struct stm_shape shape, bool keep);
 
+/* A shortcut past the table. `current`, which may be NULL, is the key's committed entry, and the
+ * caller has a reference to it. If nobody else has, and `entry` has the same small shape, this
+ * copies its value into `current` and returns true. */
+bool store_overwrite(struct stm_thread *thread, const struct moment *moment,
+                     const struct stm_key *key, struct stm_entry *current,
+                     const struct stm_entry *entry);
+
 /* Removes and releases an expired entry. */
 void store_reap(struct stm_thread *thread, const struct moment *moment, const struct place *place);
 

@@ -2,12 +2,6 @@
 
 #include "base/mem.h"
 
-struct view_change {
-    uint32_t step;
-    uint32_t db;
-    uint32_t old_source;
-};
-
 static void set_source(struct view *view, uint32_t databases, uint32_t db, uint32_t source,
                        uint32_t step) {
     if (view->sources == NULL) {
@@ -31,13 +25,6 @@ void view_swap(struct view *view, uint32_t databases, uint32_t db, uint32_t othe
     uint32_t source = view_source(view, db);
     set_source(view, databases, db, view_source(view, other), step);
     set_source(view, databases, other, source, step);
-}
-
-bool view_has_touched(const struct view *view, uint32_t db) {
-    size_t i = 0;
-    while (i < view->change_count && view->changes[i].db != db)
-        i++;
-    return i < view->change_count;
 }
 
 uint32_t view_locate(const struct view *view, uint32_t databases, uint32_t source) {

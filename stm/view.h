@@ -10,6 +10,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
+struct view_change {
+    uint32_t step;
+    uint32_t db;
+    uint32_t old_source;
+};
+
 struct view {
     uint32_t *sources; /* for each database; NULL until the first change */
     uint32_t flushes;
@@ -32,9 +38,6 @@ static inline bool source_is_fresh(uint32_t source, uint32_t databases) {
 
 void view_flush(struct view *view, uint32_t databases, uint32_t db, uint32_t step);
 void view_swap(struct view *view, uint32_t databases, uint32_t db, uint32_t other, uint32_t step);
-
-/* Whether any flush or swap named the database, even if another undid its effect. */
-bool view_has_touched(const struct view *view, uint32_t db);
 
 /* The database that has these contents now, or `databases` if they have been flushed. */
 uint32_t view_locate(const struct view *view, uint32_t databases, uint32_t source);

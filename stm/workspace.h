@@ -41,7 +41,6 @@ struct item {
     uint32_t read_step;
     uint32_t last_step;  /* no later step that stands has touched it */
     uint32_t tainted_in; /* the number of the rollback that last found it changed */
-    uint16_t named_db;   /* what the program first called its database, before any SWAPDB */
     uint8_t kind;
     bool is_read : 1;
     bool is_visible : 1; /* it was registered, and the owner has not deregistered it since */
