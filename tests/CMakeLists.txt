@@ -1,3 +1,5 @@
 add_subdirectory(unit)
 add_subdirectory(explore)
 add_subdirectory(load)
+add_subdirectory(monitoring)
+add_subdirectory(admin)

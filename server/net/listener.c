@@ -80,12 +80,12 @@ static bool listen_on(struct listener *listener, const char *address) {
 
 static bool listen_on_all(struct listener *listener) {
     const struct config *config = listener->facts->config;
-    for (size_t i = 0; i < config->bind_count && config_value(&config->port) != 0; i++) {
+    for (size_t i = 0; i < config->bind_count; i++) {
         if (!listen_on(listener, config->bind[i]))
             return false;
     }
     if (listener->socket_count == 0)
-        log_warning("There is nowhere to listen: check `bind` and `port`");
+        log_warning("There is nowhere to listen: this machine has none of the `bind` addresses");
     return listener->socket_count != 0;
 }
 
