@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/mem.h"
+#include "server/host/clock.h"
 #include "server/host/thread.h"
 #include "server/http/routes.h"
 #include "server/net/socket.h"
@@ -25,12 +26,13 @@ enum {
 };
 
 struct http {
-    struct server_facts *facts;
+    struct site site;
     struct event_base *base;
     struct evhttp *server;
     struct evconnlistener *sockets[CONFIG_MAX_BIND_ADDRESSES];
     size_t socket_count;
     struct event *pause_timer;
+    struct event *history_timer;
     int stop_bell; /* an eventfd */
     struct event *stop_event;
     pthread_t thread;
@@ -84,7 +86,7 @@ static bool machine_lacks_address(int error) {
 }
 
 static bool listen_on(struct http *http, const char *address) {
-    const struct config *config = http->facts->config;
+    const struct config *config = http->site.facts->config;
     int port = (int)config_value(&config->http_port);
     bool is_optional = address[0] == '-';
     address += is_optional;
@@ -108,6 +110,13 @@ static bool listen_on(struct http *http, const char *address) {
 
 /* ---- Starting and stopping ---- */
 
+static void on_history_timer(evutil_socket_t fd, short events, void *context) {
+    (void)fd, (void)events;
+    struct site *site = context;
+    struct counters counters = counters_read(site->facts);
+    history_add(&site->history, &counters, clock_steady_ms());
+}
+
 static void on_stop_bell(evutil_socket_t fd, short events, void *base) {
     (void)fd, (void)events;
     event_base_loopbreak(base);
@@ -121,22 +130,26 @@ static struct http *create(struct server_facts *facts) {
         return NULL;
     }
     struct http *http = mem_alloc(sizeof *http);
-    *http = (struct http){facts, base, evhttp_new(base), .stop_bell = stop_bell};
+    *http = (struct http){{facts}, base, evhttp_new(base), .stop_bell = stop_bell};
     http->pause_timer = evtimer_new(base, on_pause_over, http);
     http->stop_event = event_new(base, stop_bell, EV_READ, on_stop_bell, base);
     event_add(http->stop_event, NULL);
+    history_init(&http->site.history, clock_steady_ms());
+    http->history_timer = event_new(base, -1, EV_PERSIST, on_history_timer, &http->site);
+    event_add(http->history_timer, &(struct timeval){.tv_sec = HISTORY_PERIOD_S});
 
     evhttp_set_max_headers_size(http->server, MAX_HEADER_BYTES);
     evhttp_set_max_body_size(http->server, MAX_BODY_BYTES);
     evhttp_set_timeout(http->server, SILENCE_TIMEOUT_S);
     evhttp_set_bevcb(http->server, on_accept, http);
-    routes_install(http->server, facts);
+    routes_install(http->server, &http->site);
     return http;
 }
 
 static void destroy(struct http *http) {
     evhttp_free(http->server);
     event_free(http->pause_timer);
+    event_free(http->history_timer);
     event_free(http->stop_event);
     event_base_free(http->base);
     close(http->stop_bell);

@@ -1,7 +1,7 @@
 /* The read-only HTTP port: a live page, figures for Prometheus, and a health check.
  *
- * It has a thread of its own, and reads only what any thread may. So it costs the loops nothing,
- * and still answers when they are stuck.
+ * It has a thread of its own, and reads only what any thread may. So a slow HTTP client holds up no
+ * loop, and it still answers when a loop is stuck.
  */
 #pragma once
 

@@ -7,12 +7,26 @@
 
 #include "server/http/health.h"
 #include "server/http/host.h"
+#include "server/http/live.h"
+#include "server/http/metrics.h"
+#include "server/http/page.h"
 
 enum {
     HTTP_MISDIRECTED = 421
 };
 
-#define PLAIN_TEXT "text/plain; charset=utf-8"
+static const struct page_file {
+    const char *path;
+    const char *type;
+    const struct slice *bytes;
+} page_files[] = {
+    {"/", "text/html; charset=utf-8", &page_index_html},
+    {"/style.css", "text/css; charset=utf-8", &page_style_css},
+    {"/live.js", "text/javascript; charset=utf-8", &page_live_js},
+    {"/charts.js", "text/javascript; charset=utf-8", &page_charts_js},
+    {"/icon.svg", "image/svg+xml", &page_icon_svg},
+    {0},
+};
 
 /* The page may use its own script, style sheet and figures, and nothing else. */
 #define CONTENT_SECURITY_POLICY                                                 \
@@ -40,7 +54,7 @@ static void answer(struct evhttp_request *request, int status, const char *type,
 static void answer_with_line(struct evhttp_request *request, int status, const char *line) {
     struct buffer body = {0};
     buffer_printf(&body, "%s\n", line);
-    answer(request, status, PLAIN_TEXT, buffer_slice(&body));
+    answer(request, status, "text/plain; charset=utf-8", buffer_slice(&body));
     buffer_free(&body);
 }
 
@@ -49,12 +63,31 @@ static void answer_health(struct evhttp_request *request, const struct server_fa
     answer_with_line(request, problem ? HTTP_SERVUNAVAIL : HTTP_OK, problem ? problem : "ok");
 }
 
-static void answer_path(struct evhttp_request *request, const struct server_facts *facts,
-                        const char *path) {
-    if (strcmp(path, "/healthz") == 0)
-        answer_health(request, facts);
-    else
-        answer_with_line(request, HTTP_NOTFOUND, "Not found.");
+static const struct page_file *find_page_file(const char *path) {
+    for (const struct page_file *file = page_files; file->path; file++) {
+        if (strcmp(path, file->path) == 0)
+            return file;
+    }
+    return NULL;
+}
+
+static void answer_path(struct evhttp_request *request, const struct site *site, const char *path) {
+    const struct page_file *file = find_page_file(path);
+    struct buffer body = {0};
+    if (file) {
+        answer(request, HTTP_OK, file->type, *file->bytes);
+    } else if (strcmp(path, "/live.json") == 0) {
+        live_write(&body, site->facts, &site->history);
+        answer(request, HTTP_OK, "application/json", buffer_slice(&body));
+    } else if (strcmp(path, "/metrics") == 0) {
+        metrics_write(&body, site->facts);
+        answer(request, HTTP_OK, "text/plain; version=0.0.4; charset=utf-8", buffer_slice(&body));
+    } else if (strcmp(path, "/healthz") == 0) {
+        answer_health(request, site->facts);
+    } else {
+        answer_with_line(request, HTTP_NOTFOUND, "Not found. Try /, /metrics or /healthz.");
+    }
+    buffer_free(&body);
 }
 
 static bool is_for_this_host(struct evhttp_request *request, const struct config *config) {
@@ -65,7 +98,7 @@ static bool is_for_this_host(struct evhttp_request *request, const struct config
 }
 
 static void on_request(struct evhttp_request *request, void *context) {
-    const struct server_facts *facts = context;
+    const struct site *site = context;
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
     if (!(evhttp_request_get_command(request) & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD))) {
         /* It may have a body that was not read, which must not be taken for the next request. */
@@ -73,19 +106,19 @@ static void on_request(struct evhttp_request *request, void *context) {
         evhttp_add_header(headers, "Allow", "GET, HEAD");
         evhttp_add_header(headers, "Connection", "close");
         answer_with_line(request, HTTP_BADMETHOD, "This port is read-only: use GET or HEAD.");
-    } else if (!is_for_this_host(request, facts->config)) {
+    } else if (!is_for_this_host(request, site->facts->config)) {
         answer_with_line(request, HTTP_MISDIRECTED,
                          "On a loopback address, the Host header must be localhost, a numeric "
                          "address, or a name in the bind setting.");
     } else {
-        answer_path(request, facts, path ? path : "");
+        answer_path(request, site, path ? path : "");
     }
 }
 
 /* libevent's own refusal of a method is 501, which would blame the server. */
-void routes_install(struct evhttp *server, struct server_facts *facts) {
+void routes_install(struct evhttp *server, struct site *site) {
     evhttp_set_allowed_methods(server, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST |
                                            EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE | EVHTTP_REQ_PATCH |
                                            EVHTTP_REQ_OPTIONS);
-    evhttp_set_gencb(server, on_request, facts);
+    evhttp_set_gencb(server, on_request, site);
 }

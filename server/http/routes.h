@@ -1,8 +1,14 @@
 /* Which requests are answered, and with what. */
 #pragma once
 
-#include "server/net/server.h"
+#include "server/http/history.h"
 
 struct evhttp;
 
-void routes_install(struct evhttp *server, struct server_facts *facts);
+/* What the answers are made from. */
+struct site {
+    const struct server_facts *facts;
+    struct history history;
+};
+
+void routes_install(struct evhttp *server, struct site *site);

@@ -1,0 +1,1 @@
+"""The HTTP port and CONFLICTS: what an operator sees of a running server."""
