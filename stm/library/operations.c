@@ -21,13 +21,17 @@ static inline void require_cell(struct capr_stm_txn *txn, const struct capr_cell
     require(txn, cell && (uintptr_t)cell % alignof(struct capr_cell) == 0, CAPR_STM_INVALID);
 }
 
-uint64_t capr_cell_read(struct capr_stm_txn *txn, const struct capr_cell *cell) {
+/* A cell's key always has the same kind and length. With the engine's general path inlined here, by
+ * link-time optimisation, the compiler can make use of that. */
+__attribute__((flatten)) uint64_t capr_cell_read(struct capr_stm_txn *txn,
+                                                 const struct capr_cell *cell) {
     begin_call(txn, __func__);
     require_cell(txn, cell);
     return stm_cell_read(txn->engine, &cell->word);
 }
 
-void capr_cell_write(struct capr_stm_txn *txn, struct capr_cell *cell, uint64_t word) {
+__attribute__((flatten)) void capr_cell_write(struct capr_stm_txn *txn, struct capr_cell *cell,
+                                              uint64_t word) {
     begin_call(txn, __func__);
     require_cell(txn, cell);
     require(txn, !txn->run.is_read_only, CAPR_STM_READ_ONLY);

@@ -10,8 +10,10 @@ enum {
     /* The adaptive policy. A read or write is one unit of work. A checkpoint costs about one more,
      * and another for each so many bytes of state; it is taken when that is a small enough part of
      * the work that it would save. */
-    STATE_BYTES_PER_WORK = 256,
+    STATE_BYTES_PER_WORK = 512,
     WORK_PER_CHECKPOINT_COST = 32,
+    /* Conflicts tend to recur at the same read, so work that is redone is checkpointed closer. */
+    CLOSER_AFTER_ROLLBACK = 4,
 
     KEPT_LOG_BYTES = 4 * 1024 * 1024, /* for the next transaction */
 };
@@ -77,6 +79,9 @@ static void return_to_checkpoint(struct capr_stm_txn *txn, uint32_t index) {
     tally(txn, TALLY_STEPS_KEPT, checkpoint.steps);
     tally(txn, TALLY_STEPS_UNDONE, run->steps - checkpoint.steps);
     run->steps = checkpoint.steps;
+    if (!run->has_rolled_back)
+        run->spacing /= CLOSER_AFTER_ROLLBACK;
+    run->has_rolled_back = true;
     run->checkpoints = index + 1;
     txn->log.len = run->checkpoints * record_bytes;
 }

@@ -47,6 +47,7 @@ struct run {
     enum capr_stm_status failure; /* why a step ended the transaction */
     bool is_read_only;
     bool has_put;
+    bool has_rolled_back;
 };
 
 /* It is reused for each transaction of one thread. */

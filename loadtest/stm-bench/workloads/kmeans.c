@@ -6,7 +6,7 @@
 #include "loadtest/stm-bench/workloads/workload.h"
 
 enum {
-    POINTS = 16384,
+    POINTS = 4096,
     DIMENSIONS = 16,
     CLUSTERS = 15,
     POINTS_PER_CLAIM = 32,
@@ -21,6 +21,7 @@ struct cluster {
     struct capr_cell members, sums[DIMENSIONS];
 };
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): it keeps cache lines apart. */
 struct clustering {
     struct point points[POINTS];
     struct point centres[CLUSTERS];

@@ -2,8 +2,9 @@
  * of the way through adds one to a hot counter.
  *
  * Two such transactions soon fall out of step and stop meeting. So every second thread is a rival
- * instead: it computes for a random while, on average about a fifth of a long transaction, and then
- * adds to the counter. Only the long transactions are measured. With one thread, none conflicts. */
+ * instead: it computes for a random while, on average about a tenth of a long transaction, and then
+ * adds to the counter. So most attempts conflict, and some get through. Only the long transactions
+ * are measured. With one thread, none conflicts. */
 #include "loadtest/stm-bench/workloads/workload.h"
 
 enum {
@@ -11,7 +12,7 @@ enum {
     CELLS_PER_STEP = 10,
     HOT_AT_CELL = CELLS * 9 / 10,
     ROUNDS_PER_CELL = 16,   /* of mixing: the transaction's own computing */
-    MEAN_RIVAL_CELLS = 400, /* digested without a transaction, which is about twice as fast */
+    MEAN_RIVAL_CELLS = 150, /* digested without a transaction, which is faster */
 };
 
 struct ledger {

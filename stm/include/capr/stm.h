@@ -168,7 +168,7 @@ static inline void capr_cell_write_pointer(struct capr_stm_txn *txn, struct capr
 /* As malloc(), but the block is freed again if this step is undone, and the result is never NULL.
  * The step may fill it in directly, cells too, before it first reads or writes those as cells.
  * Later steps must change only its cells, with capr_cell_write(). After the commit it is an
- * ordinary block, for capr_free() or, when it is no longer shared, for free(). */
+ * ordinary block, for capr_free() or, while no transaction is running, for free(). */
 void *capr_alloc(struct capr_stm_txn *txn, size_t size);
 
 /* Frees a block from capr_alloc() or malloc(), if the transaction commits. By then no cell or value
