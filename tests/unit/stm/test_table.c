@@ -51,7 +51,7 @@ static void check_walk_from(struct model *model, uint32_t tag) {
 static void grow_and_shrink(uint32_t first_tag, uint32_t tag_count) {
     static const unsigned percent_present[] = {95, 5, 50};
     struct random random = seeded_random();
-    struct model model = {0};
+    struct model model = {.tags = {0}};
     for (uint32_t id = 0; id < IDS; id++)
         model.tags[id] = first_tag + random_below(&random, tag_count);
 

@@ -1,0 +1,1 @@
+"""libcapr-stm as it is installed, and its benchmark."""
