@@ -1,6 +1,7 @@
 #include "server/commands/deadline.h"
 
 #include "server/commands/argument.h"
+#include "server/commands/events.h"
 #include "server/values/value.h"
 
 /* Stands in for the largest time that a client can give, which the engine takes to mean "never". */
@@ -14,6 +15,10 @@ static int64_t unit_ms(enum time_form form) {
     return form == TIME_SECONDS || form == TIME_UNIX_SECONDS ? MS_PER_SECOND : 1;
 }
 
+void deadline_refuse(struct call *call) {
+    resp_error(call->out, "ERR invalid expire time in '%s' command", call->request.command->name);
+}
+
 static bool parse(struct call *call, size_t index, enum time_form form, int64_t min,
                   struct time_argument *time) {
     int64_t number;
@@ -24,8 +29,7 @@ static bool parse(struct call *call, size_t index, enum time_form form, int64_t 
     int64_t deadline_ms;
     if (number < min || __builtin_mul_overflow(number, unit_ms(form), &time->ms) ||
         (time->is_relative && __builtin_add_overflow(time->ms, stm_now(call->txn), &deadline_ms))) {
-        resp_error(call->out, "ERR invalid expire time in '%s' command",
-                   call->request.command->name);
+        deadline_refuse(call);
         return false;
     }
     return true;
@@ -56,15 +60,18 @@ int64_t deadline_express(const struct call *call, int64_t deadline_ms, enum time
 
 void deadline_apply(struct call *call, const struct stm_key *key, const struct stm_entry *entry,
                     int64_t deadline_ms) {
-    if (deadline_ms <= stm_now(call->txn))
+    bool has_passed = deadline_ms <= stm_now(call->txn);
+    if (has_passed)
         stm_delete(call->txn, key);
     else
         value_set_deadline(call->txn, key, entry, deadline_ms);
+    call_notify(call, EVENT_GENERIC, has_passed ? "del" : "expire", key);
 }
 
 bool deadline_remove(struct call *call, const struct stm_key *key, const struct stm_entry *entry) {
-    if (stm_entry_deadline(entry) == STM_NO_DEADLINE)
+    if (value_deadline(entry) == STM_NO_DEADLINE)
         return false;
     value_set_deadline(call->txn, key, entry, STM_NO_DEADLINE);
+    call_notify(call, EVENT_GENERIC, "persist", key);
     return true;
 }

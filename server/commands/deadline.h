@@ -29,6 +29,9 @@ bool deadline_parse(struct call *call, size_t index, enum time_form form,
 bool deadline_parse_positive(struct call *call, size_t index, enum time_form form,
                              struct time_argument *time);
 
+/* The reply to a time that is out of range. */
+void deadline_refuse(struct call *call);
+
 /* The result may have passed, and is never STM_NO_DEADLINE. */
 int64_t deadline_resolve(const struct call *call, struct time_argument time);
 

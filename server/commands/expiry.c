@@ -65,7 +65,7 @@ static void expire(struct call *call, enum time_form form) {
     struct stm_key key = call_key(call, 1);
     const struct stm_entry *entry = lookup_any(call, &key, LOOKUP_TO_WRITE);
     int64_t deadline_ms = deadline_resolve(call, time);
-    bool applies = entry && conditions_hold(only_if, stm_entry_deadline(entry), deadline_ms);
+    bool applies = entry && conditions_hold(only_if, value_deadline(entry), deadline_ms);
     if (applies)
         deadline_apply(call, &key, entry, deadline_ms);
     resp_integer(call->out, applies);
@@ -92,10 +92,10 @@ static void report(struct call *call, enum time_form form) {
     const struct stm_entry *entry = lookup_any(call, &key, LOOKUP_TO_INSPECT);
     if (entry == NULL)
         resp_integer(call->out, TTL_NO_KEY);
-    else if (stm_entry_deadline(entry) == STM_NO_DEADLINE)
+    else if (value_deadline(entry) == STM_NO_DEADLINE)
         resp_integer(call->out, TTL_NO_DEADLINE);
     else
-        resp_integer(call->out, deadline_express(call, stm_entry_deadline(entry), form));
+        resp_integer(call->out, deadline_express(call, value_deadline(entry), form));
 }
 
 static void run_ttl(struct call *call) {

@@ -12,28 +12,29 @@ enum {
 
 struct tree_page {
     struct tree_cursor place;
-    size_t wanted;
-    uint64_t cursor; /* once the page has ended: where the next one starts, or 0 if none does */
+    uint64_t cursor; /* where the next page starts, or 0 if this is the last */
 };
 
 /* Any number is a cursor. `limit` is at least 1. */
 static inline void tree_page_start(struct tree_page *page, const struct tree *tree, uint64_t cursor,
                                    size_t limit) {
     tree_seek_key(tree, cursor << TREE_PAGE_CURSOR_SHIFT, &page->place);
-    page->wanted = limit;
+    size_t rank = tree_rank(&page->place);
     page->cursor = 0;
+    if (limit < tree->count - rank) {
+        uint64_t last = tree_at(tree, rank + limit - 1).key >> TREE_PAGE_CURSOR_SHIFT;
+        page->cursor = (last + 1) & (UINT64_MAX >> TREE_PAGE_CURSOR_SHIFT);
+    }
 }
 
-/* Not to be called again after it has returned false. */
+/* Makes two pages that started from one cursor end together, where the shorter would have. */
+static inline void tree_page_align(struct tree_page *a, struct tree_page *b) {
+    if (a->cursor == 0 || (b->cursor != 0 && b->cursor < a->cursor))
+        a->cursor = b->cursor;
+    b->cursor = a->cursor;
+}
+
 static inline bool tree_page_next(struct tree_page *page, struct tree_record *record) {
-    if (!tree_next(&page->place, record)) {
-        page->cursor = 0;
-        return false;
-    }
-    uint64_t previous = page->cursor;
-    page->cursor = record->key >> TREE_PAGE_CURSOR_SHIFT;
-    if (page->wanted == 0)
-        return page->cursor == previous;
-    page->wanted--;
-    return true;
+    return tree_next(&page->place, record) &&
+           (page->cursor == 0 || record->key >> TREE_PAGE_CURSOR_SHIFT < page->cursor);
 }

@@ -1,6 +1,7 @@
 #include "server/values/value.h"
 
 #include "base/number.h"
+#include "server/values/hash/hash.h"
 
 enum {
     REDIS_EMBEDDED_MAX_BYTES = 44,
@@ -29,11 +30,12 @@ static const char *string_encoding_name(const struct stm_entry *entry) {
 
 const char *value_encoding_name(const struct stm_entry *entry) {
     static const char *const names[UINT8_MAX + 1] = {
-        [KIND_LIST_PACKED] = "listpack", [KIND_LIST_TREE] = "quicklist",
-        [KIND_SET_PACKED] = "listpack",  [KIND_SET_INTEGERS] = "intset",
-        [KIND_SET_TREE] = "hashtable",   [KIND_ZSET_PACKED] = "listpack",
-        [KIND_ZSET_TREE] = "skiplist",   [KIND_HASH_PACKED] = "listpack",
-        [KIND_HASH_TREE] = "hashtable",  [KIND_STREAM] = "stream",
+        [KIND_LIST_PACKED] = "listpack",      [KIND_LIST_TREE] = "quicklist",
+        [KIND_SET_PACKED] = "listpack",       [KIND_SET_INTEGERS] = "intset",
+        [KIND_SET_TREE] = "hashtable",        [KIND_ZSET_PACKED] = "listpack",
+        [KIND_ZSET_TREE] = "skiplist",        [KIND_HASH_PACKED] = "listpack",
+        [KIND_HASH_TREE] = "hashtable",       [KIND_HASH_PACKED_TIMED] = "listpackex",
+        [KIND_HASH_TREE_TIMED] = "hashtable", [KIND_STREAM] = "stream",
     };
     return value_type_of(entry) == TYPE_STRING ? string_encoding_name(entry)
                                                : names[stm_entry_kind(entry)];
@@ -44,6 +46,10 @@ int64_t value_reference_count(const struct stm_entry *entry) {
     bool is_shared =
         counts_as_integer(entry, &number) && number >= 0 && number < REDIS_SHARED_INTEGERS;
     return is_shared ? INT32_MAX : 1;
+}
+
+int64_t value_deadline(const struct stm_entry *entry) {
+    return hash_is_timed(entry) ? hash_key_deadline(entry) : stm_entry_deadline(entry);
 }
 
 void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm_entry *source) {
@@ -57,6 +63,12 @@ void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm
 
 void value_set_deadline(struct stm_txn *txn, const struct stm_key *key,
                         const struct stm_entry *entry, int64_t deadline_ms) {
+    if (hash_is_timed(entry)) {
+        struct hash hash;
+        hash_open(&hash, txn, key, entry);
+        hash_set_key_deadline(&hash, deadline_ms);
+        return;
+    }
     struct stm_shape shape = stm_entry_shape(entry);
     shape.deadline_ms = deadline_ms;
     stm_edit(txn, key, shape);

@@ -51,6 +51,9 @@ const char *value_type_name(const struct stm_entry *entry);
 const char *value_encoding_name(const struct stm_entry *entry);
 int64_t value_reference_count(const struct stm_entry *entry);
 
+/* The deadline that a client gave the key. A hash's entry may have an earlier one: see hash.h. */
+int64_t value_deadline(const struct stm_entry *entry);
+
 /* Gives `key` the value and the deadline of `source`, which is another key's. */
 void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm_entry *source);
 

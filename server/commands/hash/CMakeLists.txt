@@ -1,1 +1,1 @@
-target_sources(capr-commands PRIVATE register.c)
+target_sources(capr-commands PRIVATE expiry.c reads.c register.c writes.c)

@@ -1,1 +1,1 @@
-target_sources(capr-commands PRIVATE register.c)
+target_sources(capr-commands PRIVATE algebra.c members.c random.c register.c)

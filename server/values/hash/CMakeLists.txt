@@ -1,0 +1,1 @@
+target_sources(capr-values PRIVATE hash.c packed_hash.c tree_hash.c)

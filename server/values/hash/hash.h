@@ -54,7 +54,7 @@ struct hash_limits {
     size_t max_packed_string_bytes;
 };
 
-/* Returns whether the field is new. */
+/* Returns whether the field is new. The deadline is STM_NO_DEADLINE, or the one that it has. */
 bool hash_put(struct hash *hash, struct slice name, struct slice value, int64_t deadline_ms,
               const struct hash_limits *limits);
 

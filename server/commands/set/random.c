@@ -1,0 +1,73 @@
+/* Commands that choose members of a set at random. */
+#include "server/commands/argument.h"
+#include "server/commands/sample.h"
+#include "server/commands/set/common.h"
+
+static void write_member_at(struct resp_writer *out, const void *entry, size_t rank,
+                            bool with_value) {
+    (void)with_value;
+    write_member(out, set_at(entry, rank));
+}
+
+static void run_srandmember(struct call *call) {
+    struct sample sample;
+    struct set set;
+    if (sample_parse(call, NULL, &sample) && lookup_set(call, 1, LOOKUP_TO_READ, &set))
+        sample_reply(call, &sample, set.entry, set_size(set.entry), write_member_at);
+}
+
+static void pop_one(struct call *call, struct set *set) {
+    size_t rank = sample_below(stm_txn_map(call->txn), set_size(set->entry));
+    write_member(call->out, set_at(set->entry, rank));
+    set_remove_at(set, rank);
+}
+
+static void pop_many(struct call *call, struct set *set, size_t count) {
+    if (count < set_size(set->entry)) {
+        resp_set(call->out, count);
+        for (size_t i = 0; i < count; i++)
+            pop_one(call, set);
+        return;
+    }
+    reply_set(call, set->entry);
+    stm_delete(call->txn, &set->key);
+    set->entry = NULL;
+}
+
+static void run_spop(struct call *call) {
+    if (call_argc(call) > 3) {
+        reply_syntax_error(call);
+        return;
+    }
+    bool has_count = call_argc(call) == 3;
+    int64_t count = 1;
+    struct set set;
+    if ((has_count && !argument_in_range(call, 2, 0, INT64_MAX,
+                                         "ERR value is out of range, must be positive", &count)) ||
+        !lookup_set(call, 1, LOOKUP_TO_WRITE, &set))
+        return;
+
+    if (set.entry == NULL || count == 0) {
+        if (has_count)
+            resp_set(call->out, 0);
+        else
+            resp_null(call->out);
+        return;
+    }
+    if (has_count)
+        pop_many(call, &set, (size_t)count);
+    else
+        pop_one(call, &set);
+    notify_set_shrank(call, &set, "spop");
+}
+
+const struct command set_random_family[] = {
+    {"srandmember", run_srandmember, -2, ROUTE_SHORT, CMD_READONLY, ACL_SET,
+     .keys = {1, 1, 1, KEY_RO | KEY_ACCESS}, .group = "set", .since = "1.0.0",
+     .syntax = "key [count:integer]",
+     .summary = "Draws members of a set at random; with a negative count they may repeat."},
+    {"spop", run_spop, -2, ROUTE_SHORT, CMD_WRITE | CMD_FAST, ACL_SET,
+     .keys = {1, 1, 1, KEY_RW | KEY_ACCESS | KEY_DELETE}, .group = "set", .since = "1.0.0",
+     .syntax = "key [count:integer]", .summary = "Takes members out of a set at random."},
+    {0},
+};
