@@ -50,8 +50,14 @@ class Counters:
         return Counters(*(a - b for a, b in zip(astuple(self), astuple(earlier), strict=True)))
 
 
+def scaled(repetitions):
+    """Fewer under a sanitizer, where work on every stripe of the map is far slower."""
+    return max(1, repetitions // 4) if SANITIZED else repetitions
+
+
 def rounds_until_rolled_back(client, rollbacks, at_least=1):
     """Counts rounds, from 0, until there have been that many rollbacks since the first."""
+    rollbacks, at_least = scaled(rollbacks), scaled(at_least)
     start = Counters.read(client)
     deadline = time.monotonic() + PATIENCE_S
     done = 0

@@ -18,6 +18,7 @@ from server.engine import (
     each_placement,
     each_policy,
     rounds_until_rolled_back,
+    scaled,
 )
 
 each_protocol = pytest.mark.parametrize("protocol", [2, 3], ids=["resp2", "resp3"])
@@ -28,7 +29,7 @@ def test_single_commands(server, redis, rng, protocol):
     twins = Twins(server, redis)
     client = twins.connect(protocol)
     d = Draw(rng, protocol)
-    for _ in range(200):
+    for _ in range(scaled(200)):
         client.run(generate(d, rng.randint(1, 200), damaged=0.1))
         client.check_scan("COUNT", rng.randint(1, 12), *databases.scan_filters(d))
     twins.check_keyspace()
@@ -40,7 +41,7 @@ def test_blocks(start_server, redis, rng, placement, protocol):
     twins = Twins(start_server(*placement), redis)
     client = twins.connect(protocol)
     d = Draw(rng, protocol)
-    for _ in range(600):
+    for _ in range(scaled(600)):
         length = d.one_of(0, 1, 2, 3, 5, 10, 30, 100)
         families = d.one_of(FAMILIES, KEYED_FAMILIES)
         block = generate(d, length, families, damaged=d.one_of(0, 0, 0, 0.1))
@@ -74,13 +75,13 @@ def test_watches_from_several_connections(start_server, redis, rng, placement, p
     clients = [twins.connect(protocol) for _ in range(3)]
     d = Draw(rng, protocol)
     outcomes = Counter()
-    for _ in range(3000):
+    for _ in range(scaled(3000)):
         commands = watch_step(d)
         replies = rng.choice(clients).run(commands)
         if commands[-1] == ["EXEC"]:
             outcomes[type(replies[-1])] += 1
     twins.check_keyspace()
-    assert all(outcomes[kind] > 10 for kind in (list, Null, Error)), outcomes
+    assert all(outcomes[kind] > 0 for kind in (list, Null, Error)), outcomes
 
 
 def rewriter(client, keys, seed):

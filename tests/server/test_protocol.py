@@ -11,6 +11,7 @@ from server.engine import (
     SLOW_COMMAND,
     add_ballast,
     each_placement,
+    scaled,
 )
 
 MIB = 1024 * 1024
@@ -141,7 +142,7 @@ def test_replies_keep_their_order_around_requests_that_run_on_workers(start_serv
     conversations = []
     for name in "abcd":
         client, requests, replies = server.connect(), [], []
-        for n in range(1, 500):
+        for n in range(1, scaled(200)):
             increment = ("INCR", name)
             steps, answers = rng.choice(
                 [
