@@ -56,16 +56,19 @@ void resp_bulk(struct resp_writer *out, struct slice bytes) {
     out->buffer.len = (size_t)(put_line_end(at + bytes.len) - out->buffer.data);
 }
 
-void resp_double(struct resp_writer *out, double value) {
-    char text[DOUBLE_MAX_CHARS];
-    size_t len = double_format(text, value);
+void resp_double_text(struct resp_writer *out, struct slice text) {
     if (out->version == RESP2) {
-        resp_bulk(out, (struct slice){text, len});
+        resp_bulk(out, text);
         return;
     }
-    char *at = buffer_reserve(&out->buffer, 1 + len + 2);
+    char *at = buffer_reserve(&out->buffer, 1 + text.len + 2);
     *at++ = ',';
-    out->buffer.len = (size_t)(put_line_end(mempcpy(at, text, len)) - out->buffer.data);
+    out->buffer.len = (size_t)(put_line_end(mempcpy(at, text.data, text.len)) - out->buffer.data);
+}
+
+void resp_double(struct resp_writer *out, double value) {
+    char text[DOUBLE_MAX_CHARS];
+    resp_double_text(out, (struct slice){text, double_format(text, value)});
 }
 
 void resp_text(struct resp_writer *out, const char *text) {

@@ -38,7 +38,8 @@ __attribute__((cold, format(printf, 2, 3))) void resp_error(struct resp_writer *
                                                             const char *format, ...);
 
 void resp_integer(struct resp_writer *out, int64_t value);
-void resp_double(struct resp_writer *out, double value); /* a bulk string in RESP2 */
+void resp_double(struct resp_writer *out, double value);           /* a bulk string in RESP2 */
+void resp_double_text(struct resp_writer *out, struct slice text); /* one that is spelled already */
 void resp_bulk(struct resp_writer *out, struct slice bytes);
 void resp_text(struct resp_writer *out, const char *text); /* as a bulk string */
 void resp_verbatim(struct resp_writer *out, struct slice text);

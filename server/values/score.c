@@ -64,10 +64,21 @@ bool score_parse(struct slice text, double *score) {
            !isnan(*score);
 }
 
-bool score_parse_bound(struct slice text, double *score) {
+static bool parse_loosely(struct slice text, double *score, bool *is_out_of_range) {
+    *is_out_of_range = false;
     if (parse_plain(text, score))
         return true;
-    bool is_out_of_range;
-    size_t taken = parse_any(text, score, &is_out_of_range);
+    size_t taken = parse_any(text, score, is_out_of_range);
     return (taken == text.len || text.data[taken] == '\0') && !isnan(*score);
+}
+
+bool score_parse_bound(struct slice text, double *score) {
+    bool is_out_of_range;
+    return parse_loosely(text, score, &is_out_of_range);
+}
+
+bool score_parse_weight(struct slice text, double *score) {
+    bool is_out_of_range;
+    return parse_loosely(text, score, &is_out_of_range) && !is_out_of_range &&
+           fpclassify(*score) != FP_SUBNORMAL;
 }

@@ -12,6 +12,9 @@ bool score_parse(struct slice text, double *score);
  * at a NUL. Still no NaN. */
 bool score_parse_bound(struct slice text, double *score);
 
+/* The rule for a weight of SORT: as for a bound, but it must not overflow or be subnormal. */
+bool score_parse_weight(struct slice text, double *score);
+
 #define SCORE_SIGN_BIT (UINT64_C(1) << 63)
 
 /* Keys are ordered as their scores are, and the two zeros have one key. Not for NaN. */

@@ -89,11 +89,23 @@ static void a_late_array_header_goes_in_front_of_its_elements(void **state) {
     }
 }
 
+static void doubles_and_pushes_have_their_own_types_in_resp3(void **state) {
+    (void)state;
+    struct resp_writer out = {.version = RESP2};
+    resp_push(&out, 1);
+    resp_double(&out, -1.5);
+    out.version = RESP3;
+    resp_push(&out, 1);
+    resp_double(&out, -1.5);
+    assert_wrote(&out, BYTES("*1\r\n$4\r\n-1.5\r\n>1\r\n,-1.5\r\n"));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(most_types_are_spelled_alike_in_both_versions),
         cmocka_unit_test(resp2_spells_the_newer_types_with_older_ones),
         cmocka_unit_test(resp3_has_its_own_null_set_map_and_verbatim),
+        cmocka_unit_test(doubles_and_pushes_have_their_own_types_in_resp3),
         cmocka_unit_test(integers_cover_the_whole_range),
         cmocka_unit_test(bulk_strings_are_binary_safe),
         cmocka_unit_test(an_error_stays_one_line_and_leaves_earlier_replies_alone),
