@@ -1,5 +1,5 @@
 add_library(capr-values STATIC
-  decimal.c pack.c packed_value.c reclaimer.c subsequence.c value.c
+  decimal.c pack.c packed_value.c reclaimer.c subsequence.c tree_object.c value.c
   tree/cursor.c tree/delete.c tree/insert.c tree/inspect.c tree/leaf.c tree/node.c)
 target_link_libraries(capr-values PUBLIC capr-engine capr-base Threads::Threads)
 

@@ -116,9 +116,12 @@ bool tree_remove(struct tree *tree, uint64_t key, struct pack_element name);
 /* Deletes `count` records from `rank` on, all of which exist. Frees them as tree_release() does. */
 void tree_delete_range(struct tree *tree, size_t rank, size_t count);
 
-/* ---- Inspection: both visit every node ---- */
+/* ---- Inspection ---- */
 
-/* Bytes allocated, shared or not. */
+/* Whether its elements would fit in a pack of `max_bytes`. It looks no further than that. */
+bool tree_fits_in_pack(const struct tree *tree, size_t max_bytes);
+
+/* Bytes allocated, shared or not. This and the check visit every node. */
 size_t tree_memory_bytes(const struct tree *tree);
 
 /* Returns NULL, or a description of the first broken invariant. */

@@ -1,14 +1,36 @@
-/* Walks of a whole tree: its memory, and the check of the invariants in node.h and leaf.h. */
+/* Walks of a whole tree: its size, and the check of the invariants in node.h and leaf.h. */
 #include "server/values/tree/leaf.h"
 
-static size_t leaf_memory_bytes(const struct tree_leaf *leaf) {
-    size_t bytes = sizeof *leaf + leaf->capacity;
+/* The lengths of the leaf's blobs, together. */
+static size_t linked_bytes(const struct tree_leaf *leaf) {
+    size_t bytes = 0;
     struct slice pack = leaf_pack(leaf);
     for (const char *at = pack.data; leaf->links && at < pack.data + pack.len; at = pack_skip(at)) {
         const struct pack_blob *blob = pack_link_at(at);
-        bytes += blob ? sizeof *blob + blob->len : 0;
+        bytes += blob ? blob->len : 0;
     }
     return bytes;
+}
+
+/* A link counts as its element's framing, which is never longer. */
+static bool node_fits(struct tree_node *node, size_t *bytes_left) {
+    if (node->height == 0)
+        return !__builtin_sub_overflow(*bytes_left, leaf_pack(as_leaf(node)).len, bytes_left) &&
+               !__builtin_sub_overflow(*bytes_left, linked_bytes(as_leaf(node)), bytes_left);
+    for (unsigned i = 0; i < node->count; i++) {
+        if (!node_fits(as_inner(node)->children[i], bytes_left))
+            return false;
+    }
+    return true;
+}
+
+bool tree_fits_in_pack(const struct tree *tree, size_t max_bytes) {
+    return tree->count <= max_bytes && (tree->root == NULL || node_fits(tree->root, &max_bytes));
+}
+
+static size_t leaf_memory_bytes(const struct tree_leaf *leaf) {
+    return sizeof *leaf + leaf->capacity + leaf->links * sizeof(struct pack_blob) +
+           linked_bytes(leaf);
 }
 
 static size_t node_memory_bytes(struct tree_node *node) {

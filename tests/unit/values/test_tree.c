@@ -87,6 +87,21 @@ static void a_large_element_is_shared_by_the_copies_of_its_leaf(void **state) {
     tree_release(&clone);
 }
 
+static void whether_it_fits_in_a_pack_counts_every_leaf_and_large_elements(void **state) {
+    (void)state;
+    static const char large[SEQUENCE_INLINE_MAX_BYTES + 1];
+    struct tree tree = tree_empty(TREE_SEQUENCE);
+    for (int i = 0; i < 10000; i++)
+        tree_push_back(&tree, &(struct tree_record){.name = pack_integer(1)});
+    assert_true(tree_fits_in_pack(&tree, 20000));
+    assert_false(tree_fits_in_pack(&tree, 19999));
+
+    struct tree_record record = {.name = pack_bytes((struct slice){large, sizeof large})};
+    tree_push_back(&tree, &record);
+    assert_false(tree_fits_in_pack(&tree, 20000 + pack_size(record.name) - 1));
+    tree_release(&tree);
+}
+
 static void the_checker_notices_damage(void **state) {
     (void)state;
     struct tree tree = numbered_pairs(100);
@@ -184,6 +199,7 @@ int main(void) {
         cmocka_unit_test(a_thinned_tree_gives_back_its_memory_and_its_height),
         cmocka_unit_test(an_edit_of_a_clone_copies_one_path_and_the_next_edit_nothing),
         cmocka_unit_test(a_large_element_is_shared_by_the_copies_of_its_leaf),
+        cmocka_unit_test(whether_it_fits_in_a_pack_counts_every_leaf_and_large_elements),
         cmocka_unit_test(the_checker_notices_damage),
         cmocka_unit_test(clones_are_edited_and_released_on_many_threads),
         cmocka_unit_test(a_large_tree_is_freed_by_the_reclaimer_or_else_at_once),
