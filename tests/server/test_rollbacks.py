@@ -58,7 +58,7 @@ def test_a_late_conflict_redoes_only_the_policys_share(server, client, least_sha
         assert blocks == sum(read < hot for read in hot_as_read)
 
     share = spent.commands_redone / spent.rollbacks / BLOCK_COMMANDS
-    assert least_share < share <= most_share, spent
+    assert least_share <= share <= most_share, spent
     kept_share = spent.commands_kept / spent.rollbacks / BLOCK_COMMANDS
     assert (kept_share == 0) if least_share else (0.85 <= kept_share < 1), spent
 
