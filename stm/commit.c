@@ -97,7 +97,7 @@ static void publish_view(struct stm_txn *txn) {
     for (uint32_t db = 0; db < map->databases; db++) {
         if (spaces[db] != map_space(map, db))
             store_mark_membership(map, &txn->moment, db, STM_REASON_FLUSH);
-        hint_store(&map->spaces[db], spaces[db]);
+        map_set_space(map, db, spaces[db]);
     }
     txn->attempt.displaced = displaced;
 }

@@ -29,7 +29,7 @@ struct stm_map *stm_map_create(uint32_t databases, const uint64_t *seed) {
     map->databases = databases;
     map->spaces = mem_alloc_lines((databases + 1) * sizeof *map->spaces);
     for (uint32_t db = 0; db <= databases; db++)
-        hint_store(&map->spaces[db], space_create(&map->space_pool, 0));
+        map_set_space(map, db, space_create(&map->space_pool, 0));
     return map;
 }
 

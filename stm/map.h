@@ -57,9 +57,14 @@ static inline uint32_t map_cell_db(const struct stm_map *map) {
     return map->databases;
 }
 
-/* Any one stripe's lock keeps the answer true. */
+/* Any one stripe's lock keeps the answer true. For those who hold none, acquire pairs with
+ * map_set_space(). */
 static inline struct space *map_space(const struct stm_map *map, uint32_t db) {
-    return hint_load(&map->spaces[db]);
+    return atomic_load_explicit(&map->spaces[db], memory_order_acquire);
+}
+
+static inline void map_set_space(struct stm_map *map, uint32_t db, struct space *space) {
+    atomic_store_explicit(&map->spaces[db], space, memory_order_release);
 }
 
 static inline struct stripe *map_stripe(struct stm_map *map, uint64_t hash) {
