@@ -2,6 +2,7 @@
 #include "server/commands/families.h"
 #include "server/config/config.h"
 #include "server/exec/multi.h"
+#include "server/exec/pubsub.h"
 #include "server/http/http.h"
 #include "server/net/server.h"
 
@@ -14,6 +15,7 @@ int main(int argc, char **argv) {
 
     commands_register_data();
     multi_register_commands();
+    pubsub_register_commands();
     admin_register_commands();
 
     int status = server_run(&config, &http_observer);

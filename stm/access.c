@@ -6,12 +6,20 @@ const struct stm_entry *stm_read(struct stm_txn *txn, const struct stm_key *key)
     return txn->is_short_work ? short_read(txn, key) : speculate_read(txn, key);
 }
 
+static inline void report_if_creating(struct stm_txn *txn, const struct stm_key *key) {
+    const struct stm_observer *observer = &txn->thread->observer;
+    if (__builtin_expect(observer->creating != NULL, 0) && stm_read(txn, key) == NULL)
+        observer->creating(observer->context, key);
+}
+
 char *stm_put(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape) {
+    report_if_creating(txn, key);
     return txn->is_short_work ? short_write(txn, key, shape, false)
                               : speculate_write(txn, key, shape, false);
 }
 
 char *stm_edit(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape) {
+    report_if_creating(txn, key);
     return txn->is_short_work ? short_write(txn, key, shape, true)
                               : speculate_write(txn, key, shape, true);
 }

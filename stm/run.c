@@ -136,6 +136,8 @@ enum stm_outcome stm_txn_run(struct stm_txn *txn, struct stm_thread *worker) {
     if (_setjmp(txn->conflict) != 0)
         recover(txn);
     enum stm_outcome outcome = run_to_outcome(txn);
+    if (outcome == STM_COMMITTED && txn->attempt.program.committing)
+        txn->attempt.program.committing(txn->attempt.program.context);
     txn_release_stripes(txn);
     if (outcome == STM_COMMITTED)
         thread_count(worker, STM_COUNT_COMMITS, 1);

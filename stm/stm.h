@@ -59,6 +59,20 @@ struct stm_thread *stm_thread_create(struct stm_map *map, enum stm_role role,
                                      void (*wake)(void *context), void *context);
 void stm_thread_destroy(struct stm_thread *thread);
 
+/* Hears of what the thread's work does to keys. Either may be NULL; neither may call the engine. */
+struct stm_observer {
+    /* A write is about to give an absent key a value. In a transaction that may yet be undone.
+     * While this is set, stm_put() reads the key. */
+    void (*creating)(void *context, const struct stm_key *key);
+
+    /* A commit has removed or replaced a value of that kind, which had expired, or was an object
+     * and has given way to another kind or none. It runs under the key's lock. A flush is not
+     * reported. */
+    void (*ended)(void *context, const struct stm_key *key, uint8_t kind, bool has_expired);
+    void *context;
+};
+void stm_thread_observe(struct stm_thread *thread, struct stm_observer observer);
+
 /* Sleeps until the work that was last refused is worth trying again. */
 void stm_thread_wait(struct stm_thread *thread);
 
@@ -199,6 +213,10 @@ struct stm_program {
 
     /* May be NULL. It may run under locks, and must not call the engine. */
     void (*rolled_back)(void *context, const struct stm_rollback *rollback);
+
+    /* May be NULL. It runs once, when the commit is certain, and must not call the engine. If the
+     * transaction wrote, its locks are still held: commits that share a key call it in order. */
+    void (*committing)(void *context);
     void *context;
 
     /* If not 0: the number of steps, and a promise that they pass nothing to each other but through

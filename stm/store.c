@@ -40,6 +40,13 @@ static void set_once(_Atomic bool *flag) {
         hint_store(flag, true);
 }
 
+__attribute__((noinline)) static void
+report_ended(struct stm_thread *thread, const struct stm_key *key, uint8_t kind, bool has_expired) {
+    thread_count(thread, STM_COUNT_KEYS_EXPIRED, has_expired);
+    if (thread->observer.ended)
+        thread->observer.ended(thread->observer.context, key, kind, has_expired);
+}
+
 /* Points the table at `entry`. The old entry may be gone: `old` says what it was. */
 static inline void publish(struct stm_thread *thread, const struct moment *moment,
                            const struct place *place, struct outline old, struct stm_entry *entry,
@@ -71,8 +78,9 @@ static inline void publish(struct stm_thread *thread, const struct moment *momen
                          old.deadline_ms, new.deadline_ms);
         set_once(&space->ever_had_deadlines);
     }
-    if (old.deadline_ms < moment->now_ms)
-        thread_count(thread, STM_COUNT_KEYS_EXPIRED, 1);
+    bool has_expired = old.deadline_ms < moment->now_ms;
+    if (has_expired || (old.kind >= STM_KIND_OBJECT && old.kind != new.kind))
+        report_ended(thread, key, (uint8_t)old.kind, has_expired);
 }
 
 static void replace(struct stm_thread *thread, const struct moment *moment,

@@ -8,6 +8,7 @@ struct stm_thread {
     struct stm_map *map;
     uint32_t holder;            /* what it writes in a latch */
     struct stm_txn *short_work; /* its handle, made at first use */
+    struct stm_observer observer;
     _Atomic uint64_t counters[STM_COUNTERS];
 
     alignas(CACHE_LINE_BYTES) _Atomic uint32_t parked; /* it has been refused, and not yet woken */

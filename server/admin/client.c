@@ -7,6 +7,7 @@
 #include "base/mem.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
+#include "server/exec/hub.h"
 #include "server/host/clock.h"
 #include "server/net/server.h"
 
@@ -108,6 +109,20 @@ static void describe_memory(const struct client_card *card, struct buffer *text)
                   output_capacity, output, output, input_capacity + output_capacity + queued);
 }
 
+static bool is_subscriber(const struct client_card *card) {
+    return RELAXED(card->subscriptions[CHANNEL_PLAIN]) ||
+           RELAXED(card->subscriptions[CHANNEL_PATTERN]) ||
+           RELAXED(card->subscriptions[CHANNEL_SHARD]);
+}
+
+static void describe_flags(const struct client_card *card, struct buffer *text) {
+    bool subscribes = is_subscriber(card);
+    bool queues = RELAXED(card->queued_commands) >= 0;
+    bool waits = RELAXED(card->is_blocked);
+    buffer_printf(text, " flags=%s%s%s%s", subscribes ? "P" : "", queues ? "x" : "",
+                  waits ? "b" : "", subscribes || queues || waits ? "" : "N");
+}
+
 /* The caller holds the list's mutex, or the card is its own. */
 static void describe_client(const struct client_card *card, int64_t now_ms, struct buffer *text) {
     int64_t queued = RELAXED(card->queued_commands);
@@ -116,8 +131,11 @@ static void describe_client(const struct client_card *card, int64_t now_ms, stru
                   card->local_address, card->fd, or_empty(card->name));
     buffer_printf(text, " age=%" PRId64 " idle=%" PRId64, seconds_since(card->connected_ms, now_ms),
                   seconds_since(RELAXED(card->active_ms), now_ms));
-    buffer_printf(text, " flags=%c db=%" PRIu32 " sub=0 psub=0 ssub=0 multi=%" PRId64 " watch=%zu",
-                  queued >= 0 ? 'x' : 'N', RELAXED(card->db), queued, RELAXED(card->watched_keys));
+    describe_flags(card, text);
+    buffer_printf(text, " db=%" PRIu32 " sub=%zu psub=%zu ssub=%zu multi=%" PRId64 " watch=%zu",
+                  RELAXED(card->db), RELAXED(card->subscriptions[CHANNEL_PLAIN]),
+                  RELAXED(card->subscriptions[CHANNEL_PATTERN]),
+                  RELAXED(card->subscriptions[CHANNEL_SHARD]), queued, RELAXED(card->watched_keys));
     describe_memory(card, text);
     buffer_printf(text, " cmd=%s user=default redir=-1 resp=%" PRIu32 " lib-name=%s lib-ver=%s\n",
                   command ? command->name : "NULL", RELAXED(card->protocol),
@@ -131,11 +149,18 @@ static void run_info(struct call *call) {
     buffer_free(&text);
 }
 
-static void describe_all(struct client_list *clients, struct buffer *text) {
+enum client_type {
+    CLIENT_NORMAL = 1 << 0,
+    CLIENT_PUBSUB = 1 << 1,
+};
+
+static void describe_all(struct client_list *clients, unsigned types, struct buffer *text) {
     int64_t now_ms = clock_unix_ms();
     pthread_mutex_lock(&clients->mutex);
-    for (const struct client_card *card = clients->oldest; card; card = card->next)
-        describe_client(card, now_ms, text);
+    for (const struct client_card *card = clients->oldest; card; card = card->next) {
+        if (types & (is_subscriber(card) ? CLIENT_PUBSUB : CLIENT_NORMAL))
+            describe_client(card, now_ms, text);
+    }
     pthread_mutex_unlock(&clients->mutex);
 }
 
@@ -179,13 +204,15 @@ static bool list_by_id(struct call *call, struct client_list *clients, struct bu
     return parsed == count;
 }
 
-/* Every client is of the normal type. */
+/* No client is a master or a replica. */
 static bool list_by_type(struct call *call, struct client_list *clients, struct buffer *text) {
     struct slice type = call_arg(call, 3);
     if (slice_is(type, "normal")) {
-        describe_all(clients, text);
+        describe_all(clients, CLIENT_NORMAL, text);
+    } else if (slice_is(type, "pubsub")) {
+        describe_all(clients, CLIENT_PUBSUB, text);
     } else if (!slice_is(type, "master") && !slice_is(type, "replica") &&
-               !slice_is(type, "slave") && !slice_is(type, "pubsub")) {
+               !slice_is(type, "slave")) {
         resp_error(call->out, "ERR Unknown client type '%.*s'", (int)type.len, type.data);
         return false;
     }
@@ -198,7 +225,7 @@ static void run_list(struct call *call) {
     struct buffer text = {0};
     bool listed = false;
     if (call_argc(call) == 2) {
-        describe_all(clients, &text);
+        describe_all(clients, CLIENT_NORMAL | CLIENT_PUBSUB, &text);
         listed = true;
     } else if (call_argc(call) == 4 && argument_is(call, 2, "type")) {
         listed = list_by_type(call, clients, &text);
@@ -210,6 +237,21 @@ static void run_list(struct call *call) {
     if (listed)
         resp_verbatim(call->out, buffer_slice(&text));
     buffer_free(&text);
+}
+
+static void run_unblock(struct call *call) {
+    bool has_reason = call_argc(call) == 4;
+    bool with_error = has_reason && argument_is(call, 3, "error");
+    int64_t id;
+    if (call_argc(call) > 4) {
+        reply_bad_subcommand(call);
+    } else if (has_reason && !with_error && !argument_is(call, 3, "timeout")) {
+        resp_error(call->out, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+    } else if (argument_integer(call, 2, &id)) {
+        resp_integer(call->out,
+                     waiters_end_by_id(&server_facts_of(call)->hub->waiters, (uint64_t)id,
+                                       with_error ? WAIT_UNBLOCKED : WAIT_TIMED_OUT));
+    }
 }
 
 static void run_help(struct call *call) {
@@ -226,6 +268,8 @@ static void run_help(struct call *call) {
         "    Record which client library this connection uses.",
         "SETNAME <name>",
         "    Name this connection. An empty name removes it.",
+        "UNBLOCK <id> [TIMEOUT|ERROR]",
+        "    End that connection's blocking command, as if it had timed out or with an error.",
         NULL,
     };
     reply_help(call, lines);
@@ -253,6 +297,9 @@ static const struct command subcommands[] = {
     {"client|setname", run_setname, 3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
      .group = "connection", .since = "2.6.9", .syntax = "connection-name",
      .summary = "Names this connection."},
+    {"client|unblock", run_unblock, -3, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION,
+     .group = "connection", .since = "5.0.0", .syntax = "client-id:integer [TIMEOUT|ERROR]",
+     .summary = "Ends another connection's blocking command."},
     {0},
 };
 

@@ -3,7 +3,7 @@
 #include "server/admin/client.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
-#include "server/exec/session.h"
+#include "server/exec/subscriptions.h"
 #include "server/net/server.h"
 
 /* As in Redis, a user without a password accepts any. */
@@ -106,6 +106,7 @@ static void run_hello(struct call *call) {
 /* The library's name and version stay: the same library is still at the other end. */
 static void run_reset(struct call *call) {
     session_end_multi(call->session);
+    subscriptions_clear(call->session);
     client_set_name(call, slice_of(""));
     call->db = 0;
     call->out->version = RESP2;

@@ -12,6 +12,7 @@
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
 #include "server/config/settings.h"
+#include "server/exec/hub.h"
 #include "server/host/clock.h"
 #include "server/host/memory.h"
 
@@ -93,7 +94,7 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
 static void write_clients(struct server_facts *facts, struct buffer *text) {
     add_number(text, "connected_clients", facts->clients.count);
     add_number(text, "maxclients", config_value(&facts->config->maxclients));
-    add_number(text, "blocked_clients", 0);
+    add_number(text, "blocked_clients", facts->hub->waiters.count);
     add_number(text, "tracking_clients", 0);
 }
 
@@ -138,6 +139,9 @@ static void write_stats(struct server_facts *facts, struct buffer *text) {
     add_number(text, "evicted_keys", 0);
     add_number(text, "keyspace_hits", server[STAT_KEYSPACE_HITS]);
     add_number(text, "keyspace_misses", server[STAT_KEYSPACE_MISSES]);
+    add_number(text, "pubsub_channels", facts->hub->channels.counts[CHANNEL_PLAIN]);
+    add_number(text, "pubsub_patterns", facts->hub->channels.counts[CHANNEL_PATTERN]);
+    add_number(text, "pubsubshard_channels", facts->hub->channels.counts[CHANNEL_SHARD]);
     add_number(text, "client_query_buffer_limit_disconnections",
                server[STAT_QUERY_LIMIT_DISCONNECTS]);
     add_number(text, "client_output_buffer_limit_disconnections",

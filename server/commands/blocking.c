@@ -2,7 +2,6 @@
 
 #include "server/commands/argument.h"
 #include "server/commands/deadline.h"
-#include "server/commands/effects.h"
 #include "server/values/decimal.h"
 
 static bool refuse(struct call *call, const char *fault) {
@@ -50,7 +49,11 @@ bool call_block(struct call *call, const struct wait *wait) {
 }
 
 void call_signal_ready(struct call *call, const struct stm_key *key) {
-    if (call->effects)
-        effects_add(call->effects,
+    if (effects_may_have_waiters(call->effects))
+        effects_add(&call->effects->staged,
                     &(struct effect){EFFECT_KEY_READY, key->db, key->hash, key->name});
+}
+
+void call_signal_database(struct call *call, uint32_t db) {
+    effects_add(&call->effects->staged, &(struct effect){EFFECT_DB_READY, db});
 }

@@ -26,3 +26,6 @@ bool call_block(struct call *call, const struct wait *wait);
 /* Says that the key has gained something that a waiter could take, or lost something that a waiter
  * depends on. */
 void call_signal_ready(struct call *call, const struct stm_key *key);
+
+/* The same, for every key of a database. */
+void call_signal_database(struct call *call, uint32_t db);

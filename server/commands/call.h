@@ -8,6 +8,7 @@
 
 #include "protocol/writer.h"
 #include "server/commands/command.h"
+#include "server/commands/effects.h"
 #include "server/config/config.h"
 #include "stm/stm.h"
 
@@ -31,7 +32,7 @@ struct call {
     uint32_t db;             /* SELECT changes it */
     uint32_t hits;           /* lookups, for INFO; they count once the call has committed */
     uint32_t misses;
-    struct buffer *effects; /* see effects.h */
+    struct effects *effects;
 
     /* See blocking.h. */
     struct wait *wait; /* NULL where the command may not block */

@@ -1,5 +1,6 @@
 /* Commands that choose, count, swap or empty whole databases. */
 #include "server/commands/argument.h"
+#include "server/commands/blocking.h"
 #include "server/commands/families.h"
 
 static void run_select(struct call *call) {
@@ -19,6 +20,8 @@ static void run_swapdb(struct call *call) {
         !argument_check_database(call, first) || !argument_check_database(call, second))
         return;
     stm_swap(call->txn, (uint32_t)first, (uint32_t)second);
+    call_signal_database(call, (uint32_t)first);
+    call_signal_database(call, (uint32_t)second);
     resp_ok(call->out);
 }
 
@@ -31,10 +34,15 @@ static bool check_flush_mode(struct call *call) {
     return false;
 }
 
+static void flush(struct call *call, uint32_t db) {
+    stm_flush(call->txn, db);
+    call_signal_database(call, db);
+}
+
 static void run_flushdb(struct call *call) {
     if (!check_flush_mode(call))
         return;
-    stm_flush(call->txn, call->db);
+    flush(call, call->db);
     resp_ok(call->out);
 }
 
@@ -42,7 +50,7 @@ static void run_flushall(struct call *call) {
     if (!check_flush_mode(call))
         return;
     for (uint32_t db = 0; db < stm_map_databases(stm_txn_map(call->txn)); db++)
-        stm_flush(call->txn, db);
+        flush(call, db);
     resp_ok(call->out);
 }
 

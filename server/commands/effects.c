@@ -3,10 +3,8 @@
 /* An effect is stored as its struct, whose pointers then mean nothing, and its two strings. */
 void effects_add(struct buffer *effects, const struct effect *effect) {
     buffer_append(effects, effect, sizeof *effect);
-    if (effect->name.len)
-        buffer_append(effects, effect->name.data, effect->name.len);
-    if (effect->text.len)
-        buffer_append(effects, effect->text.data, effect->text.len);
+    buffer_append(effects, effect->name.data, effect->name.len);
+    buffer_append(effects, effect->text.data, effect->text.len);
 }
 
 bool effects_next(struct slice *rest, struct effect *effect) {

@@ -6,9 +6,10 @@
 #include <stdint.h>
 
 #include "base/buffer.h"
+#include "server/config/config.h"
 
 enum effect_kind {
-    EFFECT_EVENT,         /* `text` happened to the key `name`; `detail` is the event's class */
+    EFFECT_EVENT,         /* `text` happened to the key `name`; `detail` is the setting */
     EFFECT_MESSAGE,       /* `text` for the channel `name` */
     EFFECT_SHARD_MESSAGE, /* the same, for a shard channel */
     EFFECT_KEY_READY,     /* the key `name` may have something for its waiters */
@@ -22,6 +23,23 @@ struct effect {
     struct slice name;
     struct slice text;
 };
+
+static inline bool effect_is_for_waiters(const struct effect *effect) {
+    return effect->kind == EFFECT_KEY_READY || effect->kind == EFFECT_DB_READY;
+}
+
+/* Where a call's effects go. */
+struct effects {
+    struct buffer staged;
+    const struct config *config;
+    /* NULL in a transaction, since a waiter may yet come before it commits. */
+    const _Atomic size_t *waiter_count;
+    struct hub *hub; /* for the commands that the layer above adds */
+};
+
+static inline bool effects_may_have_waiters(const struct effects *effects) {
+    return effects->waiter_count == NULL || atomic_load(effects->waiter_count) != 0;
+}
 
 void effects_add(struct buffer *effects, const struct effect *effect);
 

@@ -1,5 +1,6 @@
 /* Commands that find, remove, rename or copy keys of any type. */
 #include "server/commands/argument.h"
+#include "server/commands/blocking.h"
 #include "server/commands/families.h"
 #include "server/commands/lookup.h"
 
@@ -7,7 +8,10 @@ static void run_del(struct call *call) {
     int64_t deleted = 0;
     for (size_t i = 1; i < call_argc(call); i++) {
         struct stm_key key = call_key(call, i);
-        deleted += stm_delete(call->txn, &key);
+        if (stm_delete(call->txn, &key)) {
+            call_notify(call, EVENT_GENERIC, "del", &key);
+            deleted++;
+        }
     }
     resp_integer(call->out, deleted);
 }
@@ -51,10 +55,22 @@ static bool is_vacant(struct call *call, const struct stm_key *key) {
     return lookup_any(call, key, LOOKUP_TO_WRITE) == NULL;
 }
 
+/* To a subscriber, the destination is a new key even if it replaces one. */
+static void copy_to(struct call *call, const struct stm_key *to, const struct stm_entry *entry) {
+    if (events_are_on(call->config, EVENT_NEW))
+        stm_delete(call->txn, to);
+    value_copy(call->txn, to, entry);
+    if (value_type_of(entry) != TYPE_STRING)
+        call_signal_ready(call, to);
+}
+
 static void transfer(struct call *call, const struct stm_key *from, const struct stm_entry *entry,
                      const struct stm_key *to) {
-    value_copy(call->txn, to, entry);
+    copy_to(call, to, entry);
     stm_delete(call->txn, from);
+    bool is_move = from->db != to->db;
+    call_notify(call, EVENT_GENERIC, is_move ? "move_from" : "rename_from", from);
+    call_notify(call, EVENT_GENERIC, is_move ? "move_to" : "rename_to", to);
 }
 
 static const struct stm_entry *require_key(struct call *call, const struct stm_key *key) {
@@ -122,8 +138,10 @@ static void run_copy(struct call *call) {
         return;
     const struct stm_entry *entry = lookup_any(call, &from, LOOKUP_TO_READ);
     bool copies = entry && (replaces || is_vacant(call, &to));
-    if (copies)
-        value_copy(call->txn, &to, entry);
+    if (copies) {
+        copy_to(call, &to, entry);
+        call_notify(call, EVENT_GENERIC, "copy_to", &to);
+    }
     resp_integer(call->out, copies);
 }
 

@@ -1,6 +1,7 @@
 /* How a handler reads a key, so that idle times and INFO's hits and misses move as in Redis. */
 #pragma once
 
+#include "server/commands/events.h"
 #include "server/commands/reply.h"
 #include "server/values/value.h"
 
@@ -17,6 +18,8 @@ static inline const struct stm_entry *lookup_any(struct call *call, const struct
     if (purpose != LOOKUP_TO_WRITE) {
         call->hits += entry != NULL;
         call->misses += entry == NULL;
+        if (entry == NULL)
+            call_notify(call, EVENT_MISS, "keymiss", key);
     }
     if (entry && purpose != LOOKUP_TO_INSPECT)
         stm_entry_touch(entry, stm_now(call->txn));

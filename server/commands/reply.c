@@ -34,6 +34,17 @@ static void write_help_heading(struct resp_writer *out, const char *name) {
     resp_simple(out, heading);
 }
 
+void reply_bad_subcommand(struct call *call) {
+    struct buffer parent = {0};
+    for (const char *c = call->request.command->name; *c && *c != '|'; c++)
+        buffer_printf(&parent, "%c", toupper((unsigned char)*c));
+    struct slice name = call_arg(call, 1);
+    resp_error(call->out,
+               "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try %s HELP.",
+               (int)name.len, name.data, buffer_slice(&parent).data);
+    buffer_free(&parent);
+}
+
 void reply_help(struct call *call, const char *const *lines) {
     size_t count = 0;
     while (lines[count])

@@ -10,5 +10,8 @@ __attribute__((cold)) void reply_not_integer(struct call *call);
 /* For a rule about the number of arguments that the command's arity cannot express. */
 __attribute__((cold)) void reply_wrong_arity(struct call *call);
 
+/* The same, for a subcommand. */
+__attribute__((cold)) void reply_bad_subcommand(struct call *call);
+
 /* Answers the HELP subcommand. `lines` ends with NULL; a heading and HELP's own lines are added. */
 void reply_help(struct call *call, const char *const *lines);

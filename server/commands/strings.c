@@ -98,8 +98,10 @@ static void run_get(struct call *call) {
 static void run_getdel(struct call *call) {
     struct stm_key key = call_key(call, 1);
     const struct stm_entry *entry;
-    if (get_and_reply(call, &key, &entry) && entry)
-        stm_delete(call->txn, &key);
+    if (!get_and_reply(call, &key, &entry) || entry == NULL)
+        return;
+    stm_delete(call->txn, &key);
+    call_notify(call, EVENT_GENERIC, "del", &key);
 }
 
 static void run_getex(struct call *call) {
@@ -134,19 +136,27 @@ static void run_mget(struct call *call) {
     }
 }
 
-static inline void set_for_good(struct call *call, const struct stm_key *key, struct slice value) {
-    string_put(call->txn, key, value, KIND_STRING, STM_NO_DEADLINE);
+static inline void set(struct call *call, const struct stm_key *key, struct slice value,
+                       int64_t deadline_ms) {
+    string_put(call->txn, key, value, KIND_STRING, deadline_ms);
+    call_notify(call, EVENT_STRING, "set", key);
 }
 
+static inline void set_for_good(struct call *call, const struct stm_key *key, struct slice value) {
+    set(call, key, value, STM_NO_DEADLINE);
+}
+
+/* If the deadline has passed the key comes and goes, so that a watch breaks even if it was absent,
+ * as in Redis. */
 static void set_until(struct call *call, const struct stm_key *key, struct slice value,
                       int64_t deadline_ms) {
-    if (deadline_ms >= stm_now(call->txn)) {
-        string_put(call->txn, key, value, KIND_STRING, deadline_ms);
-        return;
+    bool has_passed = deadline_ms < stm_now(call->txn);
+    set(call, key, has_passed ? slice_of("") : value, has_passed ? STM_NO_DEADLINE : deadline_ms);
+    call_notify(call, EVENT_GENERIC, "expire", key);
+    if (has_passed) {
+        stm_delete(call->txn, key);
+        call_notify(call, EVENT_EXPIRED, "expired", key);
     }
-    /* The key comes and goes, so that a watch breaks even if it was absent, as in Redis. */
-    set_for_good(call, key, slice_of(""));
-    stm_delete(call->txn, key);
 }
 
 /* It reads the key only if an option needs that, since a blind write conflicts with nothing. */
@@ -169,9 +179,12 @@ __attribute__((noinline)) static void set_with_options(struct call *call) {
 
     bool is_refused = options.given & (old ? OPTION_NX : OPTION_XX);
     if (!is_refused) {
-        int64_t kept_ms = options.given & OPTION_KEEPTTL ? string_deadline(old) : STM_NO_DEADLINE;
-        set_until(call, &key, call_arg(call, 2),
-                  options.time_index ? deadline_resolve(call, time) : kept_ms);
+        int64_t kept_ms =
+            old && (options.given & OPTION_KEEPTTL) ? value_deadline(old) : STM_NO_DEADLINE;
+        if (options.time_index)
+            set_until(call, &key, call_arg(call, 2), deadline_resolve(call, time));
+        else
+            set(call, &key, call_arg(call, 2), kept_ms);
     }
     if (options.given & OPTION_GET)
         return;

@@ -41,10 +41,12 @@ static void run_getrange(struct call *call) {
 static void overwrite_and_reply(struct call *call, const struct stm_key *key,
                                 const struct stm_entry *entry, size_t offset, struct slice bytes) {
     size_t end = offset + bytes.len;
-    if (end > (size_t)config_value(&call->config->proto_max_bulk_bytes) || end > STM_MAX_BYTES)
+    if (end > (size_t)config_value(&call->config->proto_max_bulk_bytes) || end > STM_MAX_BYTES) {
         resp_error(call->out, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
-    else
-        resp_integer(call->out, (int64_t)string_overwrite(call->txn, key, entry, offset, bytes));
+        return;
+    }
+    resp_integer(call->out, (int64_t)string_overwrite(call->txn, key, entry, offset, bytes));
+    call_notify(call, EVENT_STRING, call->request.command->name, key);
 }
 
 static void run_setrange(struct call *call) {
@@ -78,6 +80,7 @@ static void run_append(struct call *call) {
         overwrite_and_reply(call, &key, entry, string_bytes(entry).len, bytes);
     } else {
         string_put(call->txn, &key, bytes, KIND_STRING, STM_NO_DEADLINE);
+        call_notify(call, EVENT_STRING, "append", &key);
         resp_integer(call->out, (int64_t)bytes.len);
     }
 }

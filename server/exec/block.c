@@ -6,20 +6,24 @@ enum {
     KEPT_REQUESTS = 4096
 };
 
-static const struct slice *copy_arguments(struct block *block, const struct request *request) {
+size_t request_copy_bytes(const struct request *request) {
     size_t size = request->argc * sizeof(struct slice);
     for (size_t i = 0; i < request->argc; i++)
         size += request->argv[i].len;
-    block->bytes += sizeof *request + size;
+    return size;
+}
 
-    struct slice *argv = arena_alloc(&block->arena, size);
+struct request request_copy(const struct request *request, void *memory) {
+    struct slice *argv = memory;
     char *bytes = (char *)(argv + request->argc);
     for (size_t i = 0; i < request->argc; i++) {
         struct slice argument = request->argv[i];
         argv[i] = (struct slice){memcpy(bytes, argument.data, argument.len), argument.len};
         bytes += argument.len;
     }
-    return argv;
+    struct request copy = *request;
+    copy.argv = argv;
+    return copy;
 }
 
 void block_add(struct block *block, const struct request *request) {
@@ -27,9 +31,9 @@ void block_add(struct block *block, const struct request *request) {
         block->requests =
             mem_grow(block->requests, &block->capacity, block->count + 1, sizeof *request);
     }
-    struct request *copy = &block->requests[block->count++];
-    *copy = *request;
-    copy->argv = copy_arguments(block, request);
+    size_t size = request_copy_bytes(request);
+    block->bytes += sizeof *request + size;
+    block->requests[block->count++] = request_copy(request, arena_alloc(&block->arena, size));
 
     const struct command *command = request->command;
     block->writes |= (command->flags & CMD_WRITE) != 0;

@@ -4,6 +4,10 @@
 #include "base/arena.h"
 #include "server/commands/call.h"
 
+/* A copy of the request whose arguments are in `memory`, which is of that size and aligned. */
+size_t request_copy_bytes(const struct request *request);
+struct request request_copy(const struct request *request, void *memory);
+
 /* A zeroed block is empty. */
 struct block {
     struct request *requests;

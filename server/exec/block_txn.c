@@ -1,11 +1,12 @@
 #include "server/exec/block_txn.h"
 
+#include "server/commands/events.h"
 #include "server/exec/conflicts.h"
 #include "server/host/clock.h"
 
 enum {
     PREFETCH_COMMANDS = 32,
-    SCATTERED_REPLY_ALLOWANCE_BYTES = 64 * 1024,
+    SCATTERED_ALLOWANCE_BYTES = 64 * 1024,
 };
 
 static void prefetch_from(struct job *job, size_t first) {
@@ -23,68 +24,117 @@ static void prefetch_from(struct job *job, size_t first) {
     job->commands_prefetched = index;
 }
 
-/* A command that runs again writes its reply at the end of the buffer, wherever the old one was. */
+static struct buffer *tape_of(struct job *job, enum tape tape) {
+    return tape == TAPE_REPLIES ? &job->replies.buffer : &job->effects.staged;
+}
+
+static size_t taped_bytes(const struct job *job) {
+    return job->replies.buffer.len + job->effects.staged.len;
+}
+
+/* Only a command that was starving on its loop gets here, and that loop does the waiting. */
+static void run_blocking_command(struct job *job, struct call *call) {
+    job->wait = (struct wait){0};
+    call->wait = &job->wait;
+    call->request.command->run(call);
+    job->wait_state.len = 0;
+    buffer_append(&job->wait_state, job->wait.state.data, job->wait.state.len);
+    job->wait.state = buffer_slice(&job->wait_state);
+}
+
+/* A command that runs again writes at the end of each tape, wherever its old output was. */
 static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint32_t index) {
     struct job *job = context;
     if (index >= job->commands_prefetched)
         prefetch_from(job, index);
 
     const struct command_result *before = &job->results[index];
-    struct call call = {job->block.requests[index], &job->replies, job->config, txn,
-                        .db = before->db};
+    struct call call = {job->block.requests[index], &job->replies,           job->config, txn,
+                        .db = before->db,           .effects = &job->effects};
     const struct command *command = call.request.command;
-    size_t offset = job->replies.buffer.len;
+    size_t reply_offset = job->replies.buffer.len;
+    size_t effects_offset = job->effects.staged.len;
     job->replies.version = before->version;
-    if (command->route != ROUTE_LOOP)
+    if (!job->is_exec && (command->flags & CMD_BLOCKING))
+        run_blocking_command(job, &call);
+    else if (command->route != ROUTE_LOOP)
         command->run(&call);
     else if (command->rehearse)
         command->rehearse(&call);
 
-    job->results[index + 1] = (struct command_result){offset,      job->replies.buffer.len - offset,
-                                                      call.db,     call.hits,
-                                                      call.misses, job->replies.version};
+    job->results[index + 1] = (struct command_result){
+        .output[TAPE_REPLIES] = {reply_offset, job->replies.buffer.len - reply_offset},
+        .output[TAPE_EFFECTS] = {effects_offset, job->effects.staged.len - effects_offset},
+        .db = call.db,
+        .hits = call.hits,
+        .misses = call.misses,
+        .version = job->replies.version,
+    };
     if (index >= job->commands_run)
         job->commands_run = index + 1;
     return index + 1 == job->block.count ? STM_STEP_LAST : STM_STEP_MORE;
 }
 
-static void gather_replies(struct job *job) {
-    struct buffer gathered = {0};
+/* Appends what stands of the tape to `gathered`, in the order of the commands. */
+static void gather(struct job *job, enum tape tape, struct buffer *gathered) {
+    const char *bytes = buffer_slice(tape_of(job, tape)).data;
     for (size_t i = 1; i <= job->commands_run; i++) {
-        struct command_result *result = &job->results[i];
-        size_t offset = gathered.len;
-        if (result->reply_len)
-            buffer_append(&gathered, job->replies.buffer.data + result->reply_offset,
-                          result->reply_len);
-        result->reply_offset = offset;
+        struct stretch *stretch = &job->results[i].output[tape];
+        size_t offset = gathered->len;
+        buffer_append(gathered, bytes + stretch->offset, stretch->len);
+        stretch->offset = offset;
     }
-    buffer_free(&job->replies.buffer);
-    job->replies.buffer = gathered;
-    job->tidy_reply_bytes = gathered.len;
-    job->replies_are_scattered = false;
 }
 
-static void discard_undone_replies(struct job *job, const struct stm_rollback *rollback) {
+static void tidy(struct job *job, enum tape tape) {
+    struct buffer gathered = {0};
+    gather(job, tape, &gathered);
+    buffer_free(tape_of(job, tape));
+    *tape_of(job, tape) = gathered;
+}
+
+static void discard_undone_output(struct job *job, const struct stm_rollback *rollback) {
     bool later_commands_stand = rollback->steps_kept > rollback->first_step;
     if (!later_commands_stand)
         job->commands_run = rollback->first_step;
 
-    if (!later_commands_stand && !job->replies_are_scattered) {
-        const struct command_result *last = &job->results[job->commands_run];
-        job->replies.buffer.len = last->reply_offset + last->reply_len;
-        return;
+    if (!later_commands_stand && !job->is_scattered) {
+        for (enum tape tape = 0; tape < TAPES; tape++) {
+            struct stretch last = job->results[job->commands_run].output[tape];
+            tape_of(job, tape)->len = last.offset + last.len;
+        }
+    } else if (!job->is_scattered) {
+        job->tidy_bytes = taped_bytes(job);
+        job->is_scattered = true;
+    } else if (taped_bytes(job) > 2 * job->tidy_bytes + SCATTERED_ALLOWANCE_BYTES) {
+        tidy(job, TAPE_REPLIES);
+        tidy(job, TAPE_EFFECTS);
+        job->tidy_bytes = taped_bytes(job);
     }
-    if (!job->replies_are_scattered)
-        job->tidy_reply_bytes = job->replies.buffer.len;
-    else if (job->replies.buffer.len > 2 * job->tidy_reply_bytes + SCATTERED_REPLY_ALLOWANCE_BYTES)
-        gather_replies(job);
-    job->replies_are_scattered = true;
+}
+
+static void on_creating(void *context, const struct stm_key *key) {
+    struct job *job = context;
+    events_note_creating(&job->effects, key);
+}
+
+/* It is the commit that finds a key expired, yet that happened before any of the commands. */
+static void on_ended(void *context, const struct stm_key *key, uint8_t kind, bool has_expired) {
+    struct job *job = context;
+    events_note_ended(&job->outbox.effects, key, kind, has_expired);
+}
+
+static void on_committing(void *context) {
+    struct job *job = context;
+    if (job->effects.staged.len)
+        gather(job, TAPE_EFFECTS, &job->outbox.effects.staged);
+    outbox_commit(&job->outbox);
 }
 
 static void on_rollback(void *context, const struct stm_rollback *rollback) {
     struct job *job = context;
     conflicts_note(job->conflicts, rollback, job->block.count);
-    discard_undone_replies(job, rollback);
+    discard_undone_output(job, rollback);
 }
 
 /* A scan would be spoiled by any insertion at all, so it does not wait for its first conflict. */
@@ -96,10 +146,12 @@ static enum stm_access access_of(const struct block *block) {
 
 void block_txn_start(struct job *job, struct stm_txn *txn) {
     job->txn = txn;
+    job->effects = (struct effects){.config = job->config, .hub = job->outbox.effects.hub};
     stm_map_set_time(stm_txn_map(txn), clock_unix_ms());
     struct stm_program program = {
         .step = run_command,
         .rolled_back = on_rollback,
+        .committing = on_committing,
         .context = job,
         /* The database and the protocol version do pass along, but depend on no data. */
         .independent_steps = (uint32_t)job->block.count,
@@ -113,12 +165,16 @@ void block_txn_start(struct job *job, struct stm_txn *txn) {
 
 enum stm_outcome block_txn_run(struct job *job, struct stm_thread *worker) {
     job->worker = worker;
+    bool reports_new = events_are_on(job->config, EVENT_NEW);
+    stm_thread_observe(worker,
+                       (struct stm_observer){reports_new ? on_creating : NULL, on_ended, job});
     job->outcome = stm_txn_run(job->txn, worker);
     if (job->outcome != STM_COMMITTED)
         return job->outcome;
 
-    if (job->replies_are_scattered)
-        gather_replies(job);
+    outbox_ring(&job->outbox);
+    if (job->is_scattered)
+        tidy(job, TAPE_REPLIES);
     for (size_t i = 1; i <= job->block.count; i++) {
         job->hits += job->results[i].hits;
         job->misses += job->results[i].misses;

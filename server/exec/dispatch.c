@@ -5,7 +5,9 @@
 #include "server/commands/table.h"
 #include "server/exec/handoff.h"
 #include "server/exec/multi.h"
+#include "server/exec/pubsub.h"
 #include "server/exec/short_run.h"
+#include "server/exec/subscriptions.h"
 
 enum {
     QUOTED_BYTES = 128
@@ -75,21 +77,47 @@ static void run_on_worker(struct session *session, const struct request *request
     handoff_submit(session, job, false);
 }
 
+static inline void run_short(struct session *session, const struct request *request,
+                             struct wait *wait) {
+    struct stm_txn *txn = short_run_begin(session, request, 1, NULL);
+    if (txn == NULL)
+        return;
+    short_run_call(session, request, txn, wait);
+    if (wait && wait->key_count)
+        waiters_add(&session->executor->hub->waiters, session, request, wait);
+    short_run_end(session, txn);
+}
+
+static void run_on_loop(struct session *session, const struct request *request) {
+    if (request->command->flags & CMD_PUBSUB)
+        subscriptions_catch_up(session->executor);
+    short_run_call(session, request, NULL, NULL);
+    if (request->command->flags & CMD_ADMIN)
+        executor_follow_settings(session->executor);
+}
+
+/* Returns whether it has answered the request. */
+static bool screen_subscriber(struct session *session, const struct request *request) {
+    subscriptions_catch_up(session->executor);
+    return pubsub_intercept(session, request);
+}
+
 void dispatch(struct session *session, const struct request *request) {
     const struct command *command = request->command;
     session->last_command = command;
     if (command == NULL || !command_accepts(command, request->argc)) {
         refuse(session, request);
+    } else if (session->subscription_total && screen_subscriber(session, request)) {
+        return;
     } else if (session->queue && command->route != ROUTE_UNQUEUED) {
         enqueue(session, request);
     } else if (command->route == ROUTE_SHORT && !short_run_is_starving(session)) {
-        struct stm_txn *txn = short_run_begin(session, request, 1, NULL);
-        if (txn) {
-            short_run_call(session, request, txn);
-            stm_short_end(txn);
-        }
+        if (command->flags & CMD_BLOCKING)
+            run_short(session, request, &(struct wait){0});
+        else
+            run_short(session, request, NULL);
     } else if (command->route == ROUTE_LOOP || command->route == ROUTE_UNQUEUED) {
-        short_run_call(session, request, NULL);
+        run_on_loop(session, request);
     } else {
         run_on_worker(session, request);
     }

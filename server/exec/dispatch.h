@@ -6,5 +6,5 @@
 /* Finds the command, or NULL. Unlike elsewhere, the request's arity may still be wrong. */
 const struct command *dispatch_resolve(const struct slice *argv, size_t argc);
 
-/* Afterwards the session may be `running`, `must_retry` or `is_ending`. */
+/* Afterwards the session may be unable to take another: see pipeline_is_open(). */
 void dispatch(struct session *session, const struct request *request);

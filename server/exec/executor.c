@@ -1,24 +1,47 @@
 #include "server/exec/executor.h"
 
+#include "server/commands/events.h"
+#include "server/exec/subscriptions.h"
+#include "server/exec/wakeups.h"
+
 enum {
     MOST_SPARE_JOBS = 16
 };
 
 static void wake_loop(void *context) {
-    struct inbox *inbox = context;
-    if (!atomic_exchange(&inbox->may_retry, true))
-        inbox->ring(inbox->context);
+    inbox_ask_to_retry(context);
+}
+
+static void on_creating(void *context, const struct stm_key *key) {
+    events_note_creating(context, key);
+}
+
+static void on_ended(void *context, const struct stm_key *key, uint8_t kind, bool has_expired) {
+    events_note_ended(context, key, kind, has_expired);
+}
+
+void executor_follow_settings(struct executor *executor) {
+    bool reports_new = events_are_on(executor->config, EVENT_NEW);
+    stm_thread_observe(executor->engine,
+                       (struct stm_observer){reports_new ? on_creating : NULL, on_ended,
+                                             &executor->outbox.effects});
 }
 
 void executor_init(struct executor *executor, struct stm_map *map, const struct config *config,
-                   struct workers *workers, void (*ring)(void *context), void *context) {
+                   struct workers *workers, struct hub *hub, const struct executor_host *host,
+                   void *context) {
     *executor = (struct executor){
         .map = map,
         .config = config,
         .workers = workers,
-        .inbox = {.ring = ring, .context = context},
+        .host = host,
+        .hub = hub,
+        .inbox = {.ring = host->ring, .context = context},
     };
+    executor->number = hub_join(hub, &executor->inbox);
     executor->engine = stm_thread_create(map, STM_LOOP, wake_loop, &executor->inbox);
+    outbox_init(&executor->outbox, hub, config);
+    list_init(&executor->errands);
 }
 
 static void free_job(struct job *job) {
@@ -37,6 +60,8 @@ static void retry_old_watches(struct executor *executor) {
 
 void executor_free(struct executor *executor) {
     retry_old_watches(executor);
+    wakeups_free(executor);
+    outbox_free(&executor->outbox);
     stm_thread_destroy(executor->engine);
     while (executor->spare_jobs)
         free_job(executor_new_job(executor));
@@ -45,10 +70,16 @@ void executor_free(struct executor *executor) {
     free(executor->old_watches);
 }
 
-bool executor_should_retry(struct executor *executor) {
+bool executor_answer_ring(struct executor *executor) {
+    atomic_store(&executor->inbox.has_rung, false);
+    executor_follow_settings(executor);
+    subscriptions_deliver(executor);
+    if (executor->outbox.ready.len)
+        wakeups_serve(executor, NULL);
     if (!atomic_exchange(&executor->inbox.may_retry, false))
         return false;
     retry_old_watches(executor);
+    wakeups_retry(executor);
     return true;
 }
 
@@ -66,6 +97,9 @@ void executor_recycle_job(struct executor *executor, struct job *job) {
         executor_drop_watch(executor, job->watch);
         free(job->results);
         buffer_free(&job->replies.buffer);
+        buffer_free(&job->effects.staged);
+        buffer_free(&job->wait_state);
+        outbox_free(&job->outbox);
         *job = (struct job){.block = job->block};
     }
     if (executor->spare_job_count == MOST_SPARE_JOBS) {

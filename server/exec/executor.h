@@ -5,17 +5,38 @@
 #include <stdalign.h>
 
 #include "base/mem.h"
-#include "server/exec/inbox.h"
+#include "server/exec/hub.h"
+#include "server/exec/job.h"
 #include "server/exec/stats.h"
 
 struct workers;
+
+/* What the layer that owns the sockets does for an executor. */
+struct executor_host {
+    /* From any thread, when the loop should look at its inbox. */
+    void (*ring)(void *context);
+
+    /* The session has been given a message, or is no longer held. It must not be run or freed
+     * before this returns. */
+    void (*attend_to)(struct session *session);
+
+    /* From any thread, for a session that is blocked. */
+    bool (*has_hung_up)(const struct session *session);
+};
 
 struct executor {
     struct stm_map *map;
     struct stm_thread *engine;
     const struct config *config;
     struct workers *workers;
+    const struct executor_host *host;
+    struct hub *hub;
+    size_t number; /* in the hub */
     struct stats stats;
+
+    struct outbox outbox;
+    struct link errands; /* see wakeups.h */
+    struct buffer spare_ready;
 
     struct arena parsed; /* the arguments of the batch that is running */
     struct stm_intent *intents;
@@ -30,15 +51,20 @@ struct executor {
     alignas(CACHE_LINE_BYTES) struct inbox inbox;
 };
 
-/* `ring` is called, from any thread, when the loop should look at its inbox. */
+/* `context` is for the host's `ring`. */
 void executor_init(struct executor *executor, struct stm_map *map, const struct config *config,
-                   struct workers *workers, void (*ring)(void *context), void *context);
+                   struct workers *workers, struct hub *hub, const struct executor_host *host,
+                   void *context);
+
+/* Call it before running requests, and after one that may have changed a setting. */
+void executor_follow_settings(struct executor *executor);
 
 /* The workers must have stopped. */
 void executor_free(struct executor *executor);
 
-/* Whether parked requests are worth trying again. Call it after each ring. */
-bool executor_should_retry(struct executor *executor);
+/* Call it after each ring, before looking for finished jobs and waiters. It delivers messages and
+ * goes on with errands. Returns whether parked requests are worth trying again. */
+bool executor_answer_ring(struct executor *executor);
 
 struct job *executor_new_job(struct executor *executor);
 void executor_recycle_job(struct executor *executor, struct job *job);

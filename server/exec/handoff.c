@@ -1,6 +1,8 @@
 #include "server/exec/handoff.h"
 
 #include "server/exec/short_run.h"
+#include "server/exec/subscriptions.h"
+#include "server/exec/wakeups.h"
 #include "server/exec/workers.h"
 
 void handoff_submit(struct session *session, struct job *job, bool is_exec) {
@@ -11,6 +13,7 @@ void handoff_submit(struct session *session, struct job *job, bool is_exec) {
     job->conflicts = executor->stats.conflicts;
     job->arrived_us = executor->stats.latency.burst_started_us;
     job->is_exec = is_exec;
+    outbox_init(&job->outbox, executor->hub, executor->config);
     if (is_exec) {
         job->watch = session->watch;
         session->watch = NULL;
@@ -27,11 +30,11 @@ static size_t reply_and_run_loop_commands(struct session *session, const struct 
     for (size_t i = 0; i < job->block.count; i++) {
         const struct command_result *result = &job->results[i + 1];
         if (job->block.requests[i].command->route == ROUTE_LOOP) {
-            short_run_call(session, &job->block.requests[i], NULL);
+            short_run_call(session, &job->block.requests[i], NULL, NULL);
             ran++;
         } else {
-            buffer_append(&session->out.buffer, job->replies.buffer.data + result->reply_offset,
-                          result->reply_len);
+            struct stretch reply = result->output[TAPE_REPLIES];
+            buffer_append(&session->out.buffer, job->replies.buffer.data + reply.offset, reply.len);
         }
         session->db = result->db;
     }
@@ -41,6 +44,8 @@ static size_t reply_and_run_loop_commands(struct session *session, const struct 
 static void reply_committed(struct session *session, const struct job *job) {
     struct stats *stats = &session->executor->stats;
     size_t uncounted = job->block.count;
+    if (job->block.has_loop_commands)
+        subscriptions_catch_up(session->executor);
     if (job->is_exec) {
         resp_array(&session->out, job->block.count);
         stats_add(stats, STAT_BLOCKS_COMMITTED, 1);
@@ -56,11 +61,33 @@ static void reply_committed(struct session *session, const struct job *job) {
     stats_add(stats, STAT_KEYSPACE_MISSES, job->misses);
 }
 
+/* The keys may have been filled since the worker looked, so they count as ready. */
+static void start_waiting(struct session *session, const struct job *job) {
+    struct executor *executor = session->executor;
+    const struct request *request = job->block.requests;
+    waiters_add(&executor->hub->waiters, session, request, &job->wait);
+    for (size_t i = 0; i < job->wait.key_count; i++) {
+        struct slice name = request->argv[job->wait.first_key + i];
+        effects_add(&executor->outbox.ready, &(struct effect){EFFECT_KEY_READY, session->db,
+                                                              stm_hash(executor->map, name), name});
+    }
+}
+
+static void serve_waiters(struct session *session, const struct job *job) {
+    struct outbox *outbox = &session->executor->outbox;
+    buffer_append(&outbox->ready, job->outbox.ready.data, job->outbox.ready.len);
+    if (job->wait.key_count)
+        start_waiting(session, job);
+    outbox->has_posted |= job->effects.staged.len != 0; /* so that it is held if it is far ahead */
+    wakeups_serve(session->executor, session);
+}
+
 void handoff_finish(struct job *job) {
     struct session *session = job->session;
     session->running = NULL;
     if (job->outcome == STM_COMMITTED) {
         reply_committed(session, job);
+        serve_waiters(session, job);
     } else {
         resp_null_array(&session->out);
         stats_add(&session->executor->stats, STAT_BLOCKS_WATCH_FAILED, 1);

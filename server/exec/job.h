@@ -1,12 +1,25 @@
 /* A block on its way to a worker and back. The loop and the worker never hold it at once. */
 #pragma once
 
+#include "server/commands/blocking.h"
 #include "server/exec/block.h"
+#include "server/exec/outbox.h"
+
+/* The two buffers that a block's commands append to, and that a rollback cuts back. */
+enum tape {
+    TAPE_REPLIES,
+    TAPE_EFFECTS,
+    TAPES,
+};
+
+struct stretch {
+    size_t offset;
+    size_t len;
+};
 
 /* What one command left behind. The next command starts from its `db` and `version`. */
 struct command_result {
-    size_t reply_offset;
-    size_t reply_len;
+    struct stretch output[TAPES];
     uint32_t db;
     uint32_t hits;
     uint32_t misses;
@@ -15,6 +28,7 @@ struct command_result {
 
 struct job {
     struct job *next; /* in whichever queue it is */
+    struct mail mail;
     struct block block;
 
     /* From the loop. */
@@ -33,12 +47,16 @@ struct job {
     struct resp_writer replies;
     uint64_t hits;
     uint64_t misses;
+    struct outbox outbox; /* the loop sets it up, and serves its `ready` */
+    struct wait wait;     /* with no keys, unless a single command has asked to block */
+    struct buffer wait_state;
 
     /* The worker's own. */
     struct stm_txn *txn;
     struct stm_thread *worker;
+    struct effects effects;
     size_t commands_run; /* that have a result, though a repair may be about to replace it */
     size_t commands_prefetched;
-    size_t tidy_reply_bytes;
-    bool replies_are_scattered;
+    size_t tidy_bytes;
+    bool is_scattered;
 };

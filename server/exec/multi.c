@@ -41,10 +41,10 @@ static void exec_on_loop(struct session *session, const struct block *block) {
     } else {
         resp_array(&session->out, block->count);
         for (size_t i = 0; i < block->count; i++)
-            short_run_call(session, &block->requests[i], txn);
+            short_run_call(session, &block->requests[i], txn, NULL);
         stats_add(&session->executor->stats, STAT_BLOCKS_COMMITTED, 1);
     }
-    stm_short_end(txn);
+    short_run_end(session, txn);
     session_end_multi(session);
 }
 
@@ -80,7 +80,7 @@ static void watch_command(struct call *call) {
         struct stm_key key = call_key(call, i);
         stm_watch_add(session->watch, call->txn, &key);
     }
-    stm_short_end(call->txn);
+    short_run_end(session, call->txn);
     resp_ok(call->out);
 }
 

@@ -74,6 +74,7 @@ size_t pipeline_run(struct session *session, struct resp_parser *parser, struct 
                     size_t output_limit) {
     struct executor *executor = session->executor;
     parser->max_bulk_bytes = (size_t)config_value(&executor->config->proto_max_bulk_bytes);
+    executor_follow_settings(executor);
     size_t done = 0;
     struct batch batch;
     do {

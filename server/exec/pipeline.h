@@ -7,7 +7,8 @@
 
 /* Whether the session can take a request now. */
 static inline bool pipeline_is_open(const struct session *session) {
-    return !session->running && !session->must_retry && !session->is_ending;
+    return !session->running && !session->waiter && !session->errand && !session->must_retry &&
+           !session->is_ending;
 }
 
 /* Runs the requests in `input`, and returns how many bytes they took. It stops at one that is

@@ -1,9 +1,19 @@
 #include "server/exec/session.h"
 
-#include "server/exec/executor.h"
+#include "server/exec/subscriptions.h"
+#include "server/exec/wakeups.h"
 
-void session_init(struct session *session, struct executor *executor) {
-    *session = (struct session){.executor = executor, .out.version = RESP2};
+void session_init(struct session *session, struct executor *executor, uint64_t client_id) {
+    *session = (struct session){.executor = executor, .out.version = RESP2, .client_id = client_id};
+    for (enum channel_kind kind = 0; kind < CHANNEL_KINDS; kind++)
+        list_init(&session->subscriptions[kind]);
+}
+
+void session_abandon(struct session *session) {
+    subscriptions_clear(session);
+    wakeups_release(session);
+    if (session->waiter)
+        waiters_end(&session->executor->hub->waiters, session->waiter, WAIT_ABANDONED);
 }
 
 void session_free(struct session *session) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/commands/call.h"
+#include "server/exec/channels.h"
 
 struct executor;
 struct job;
@@ -17,15 +18,27 @@ struct session {
     bool queue_is_doomed;
     struct stm_watch *watch;
 
-    struct job *running; /* on a worker; no request is taken until it is back */
-    uint32_t refusals;   /* of the request that is waiting to be tried again */
-    bool must_retry;     /* the request could not get its locks, and has done nothing */
-    bool is_ending;      /* send what is owed, then close */
+    /* It takes no request while it has one of these three. */
+    struct job *running;   /* on a worker */
+    struct waiter *waiter; /* blocked, or on its way back */
+    struct errand *errand; /* what its last commit has yet to do for others; no reply is sent */
+
+    uint32_t refusals; /* of the request that is waiting to be tried again */
+    bool must_retry;   /* the request could not get its locks, and has done nothing */
+    bool is_ending;    /* send what is owed, then close */
+
+    size_t subscription_total;
+    size_t subscription_counts[CHANNEL_KINDS];
+    struct link subscriptions[CHANNEL_KINDS];
+    uint64_t client_id;
 };
 
-void session_init(struct session *session, struct executor *executor);
+void session_init(struct session *session, struct executor *executor, uint64_t client_id);
 
-/* Nothing may be running. */
+/* The client has gone: ends its subscriptions and its wait. It may be called more than once. */
+void session_abandon(struct session *session);
+
+/* It must have been abandoned, and have no job or waiter that has yet to come back. */
 void session_free(struct session *session);
 
 /* Forgets the queue and the watch. */

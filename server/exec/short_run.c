@@ -1,6 +1,7 @@
 #include "server/exec/short_run.h"
 
 #include "server/commands/key_finder.h"
+#include "server/exec/wakeups.h"
 
 enum {
     MOST_REFUSALS = 16,
@@ -9,16 +10,16 @@ enum {
 };
 
 /* The pipeline has prefetched each request's first key. These are the rest. */
-static void prefetch_later_keys(struct session *session, const struct stm_intent *intents,
-                                size_t count) {
+static void prefetch_later_keys(struct executor *executor, uint32_t db,
+                                const struct stm_intent *intents, size_t count) {
     struct stm_key keys[PREFETCH_KEYS];
     for (size_t done = 0; done < count;) {
         size_t n = 0;
         for (; n < PREFETCH_KEYS && done < count; n++, done++) {
             keys[n].hash = intents[done].hash;
-            keys[n].db = session->db;
+            keys[n].db = db;
         }
-        stm_prefetch(session->executor->engine, keys, n);
+        stm_prefetch(executor->engine, keys, n);
     }
 }
 
@@ -33,8 +34,8 @@ static size_t add_moving_intents(struct executor *executor, const struct request
     return count;
 }
 
-static size_t add_intents(struct session *session, const struct request *request, size_t count) {
-    struct executor *executor = session->executor;
+static size_t add_intents(struct executor *executor, uint32_t db, const struct request *request,
+                          size_t count) {
     const struct command *command = request->command;
     if (count + request->argc > executor->intents_capacity) {
         executor->intents = mem_grow(executor->intents, &executor->intents_capacity,
@@ -54,16 +55,16 @@ static size_t add_intents(struct session *session, const struct request *request
         };
     }
     if (count > second + 1)
-        prefetch_later_keys(session, executor->intents + second, count - second);
+        prefetch_later_keys(executor, db, executor->intents + second, count - second);
     return count;
 }
 
-static struct stm_txn *lock_all_keys(struct session *session, const struct request *requests,
-                                     size_t count, const struct stm_watch *watch) {
-    struct executor *executor = session->executor;
+static struct stm_txn *lock_all_keys(struct executor *executor, uint32_t db,
+                                     const struct request *requests, size_t count,
+                                     const struct stm_watch *watch) {
     size_t keys = 0;
     for (size_t i = 0; i < count; i++)
-        keys = add_intents(session, &requests[i], keys);
+        keys = add_intents(executor, db, &requests[i], keys);
     struct stm_txn *txn = stm_short_begin(executor->engine, executor->intents, keys, watch);
 
     if (executor->intents_capacity > KEPT_INTENTS) {
@@ -86,10 +87,21 @@ struct stm_txn *short_run_begin(struct session *session, const struct request *r
         struct stm_intent intent = {requests->first_key_hash, requests->command->flags & CMD_WRITE};
         txn = stm_short_begin(session->executor->engine, &intent, 1, watch);
     } else {
-        txn = lock_all_keys(session, requests, count, watch);
+        txn = lock_all_keys(session->executor, session->db, requests, count, watch);
     }
     session->must_retry = txn == NULL;
     return txn;
+}
+
+struct stm_txn *short_run_lock(struct executor *executor, const struct request *request,
+                               uint32_t db) {
+    return lock_all_keys(executor, db, request, 1, NULL);
+}
+
+void short_run_end_with_effects(struct session *session, struct stm_txn *txn) {
+    outbox_commit(&session->executor->outbox);
+    stm_short_end(txn);
+    wakeups_serve(session->executor, session);
 }
 
 bool short_run_is_starving(const struct session *session) {

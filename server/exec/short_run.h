@@ -9,16 +9,37 @@
 struct stm_txn *short_run_begin(struct session *session, const struct request *requests,
                                 size_t count, const struct stm_watch *watch);
 
+/* The same, for a request that is not a session's present one. */
+struct stm_txn *short_run_lock(struct executor *executor, const struct request *request,
+                               uint32_t db);
+
+void short_run_end_with_effects(struct session *session, struct stm_txn *txn);
+
+/* Unlocks, and releases what the work has staged. That may leave the session with an errand. */
+static inline void short_run_end(struct session *session, struct stm_txn *txn) {
+    if (__builtin_expect(session->executor->outbox.effects.staged.len != 0, 0))
+        short_run_end_with_effects(session, txn);
+    else
+        stm_short_end(txn);
+}
+
 /* Whether a request has been refused so often that a worker, which can queue for locks and take
  * a reservation, should run it instead. */
 bool short_run_is_starving(const struct session *session);
 
-/* Calls the handler, for the session, and counts it. `txn` is NULL for one routed to the loop. */
+/* Calls the handler, for the session, and counts it. `txn` is NULL for one routed to the loop, and
+ * `wait` is NULL unless it may block. */
 static inline void short_run_call(struct session *session, const struct request *request,
-                                  struct stm_txn *txn) {
+                                  struct stm_txn *txn, struct wait *wait) {
     struct executor *executor = session->executor;
-    struct call call = {*request, &session->out,        executor->config,
-                        txn,      txn ? NULL : session, session->db};
+    struct call call = {*request,
+                        &session->out,
+                        executor->config,
+                        txn,
+                        txn ? NULL : session,
+                        session->db,
+                        .effects = &executor->outbox.effects,
+                        .wait = wait};
     request->command->run(&call);
     session->db = call.db;
     stats_add(&executor->stats, STAT_COMMANDS, !session->must_retry);

@@ -73,7 +73,9 @@ static bool run_job(struct worker *worker, struct job *job) {
         return false;
 
     struct stm_txn *txn = job->txn;
-    inbox_post(job->inbox, job);
+    struct inbox *inbox = job->inbox;
+    inbox_post(inbox, TRAY_JOBS, &job->mail);
+    inbox_ring(inbox);
     stm_txn_finish(txn, worker->engine);
     if (worker->spare_txn)
         stm_txn_destroy(worker->spare_txn);

@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 #include "server/commands/command.h"
+#include "server/exec/channels.h"
 
 enum {
     ADDRESS_TEXT_BYTES = INET6_ADDRSTRLEN + sizeof "[]:65535"
@@ -36,6 +37,8 @@ struct client_card {
     _Atomic size_t input_capacity;
     _Atomic size_t output_bytes;
     _Atomic size_t output_capacity;
+    _Atomic size_t subscriptions[CHANNEL_KINDS];
+    _Atomic bool is_blocked;
     _Atomic uint32_t db;
     _Atomic uint32_t protocol;
 

@@ -2,11 +2,13 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "server/exec/handoff.h"
 #include "server/exec/pipeline.h"
+#include "server/exec/wakeups.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/net/socket.h"
@@ -19,6 +21,7 @@ enum {
     /* An empty buffer is freed at once if it is larger than this, and otherwise when idle. */
     KEPT_BUFFER_BYTES = 4 * 1024 * 1024,
     IDLE_MS = 2000,
+    LONGEST_TIMER_MS = 3600 * 1000,
 };
 
 struct connection {
@@ -28,18 +31,22 @@ struct connection {
     bool is_reading;
     bool is_writing; /* waiting for room in the socket */
     bool has_hung_up;
+    bool is_cut_off; /* while it could not be closed */
 
     struct resp_parser parser;
     struct buffer input; /* what could not be run at once */
     size_t input_done;
     size_t output_sent;
+    size_t output_at_flush;           /* how much was left waiting by the last */
     int64_t over_soft_limit_since_ms; /* or 0 */
     int64_t parked_since_us;          /* or 0; kept only while latency is measured */
 
     struct event *readable;
     struct event *writable;
+    struct event *timeout; /* of a blocked request; made at first use */
     struct link in_set;
     struct link in_parked;
+    struct link in_to_attend;
     struct connection *next_arrival;
     struct client_card card;
 };
@@ -76,21 +83,28 @@ static void update_card(struct connection *c) {
     PUBLISH(input_capacity, c->input.capacity);
     PUBLISH(output_bytes, output_waiting(c));
     PUBLISH(output_capacity, session->out.buffer.capacity);
+    for (enum channel_kind kind = 0; kind < CHANNEL_KINDS; kind++)
+        PUBLISH(subscriptions[kind], session->subscription_counts[kind]);
+    PUBLISH(is_blocked, session->waiter != NULL);
     PUBLISH(db, session->db);
     PUBLISH(protocol, session->out.version);
 }
 
 static void close_connection(struct connection *c) {
+    session_abandon(&c->session); /* first: while it is blocked, other threads look at its socket */
+    list_remove(&c->in_to_attend);
     if (c->fd >= 0) {
         event_free(c->readable);
         event_free(c->writable);
+        if (c->timeout)
+            event_free(c->timeout);
         client_list_remove(&c->set->facts->clients, &c->card);
         list_remove(&c->in_parked);
         list_remove(&c->in_set);
         close(c->fd);
         c->fd = -1;
     }
-    if (c->session.running)
+    if (c->session.running || c->session.waiter)
         return;
     session_free(&c->session);
     buffer_free(&c->input);
@@ -119,8 +133,10 @@ static void set_waiting(struct event *event, bool *is_waiting, bool should_wait)
 
 static bool send_output(struct connection *c) {
     struct buffer *output = &c->session.out.buffer;
-    if (output_waiting(c) == 0)
+    if (output_waiting(c) == 0 || c->session.errand) {
+        set_waiting(c->writable, &c->is_writing, false);
         return true;
+    }
     ssize_t sent = socket_send(c->fd, output->data + c->output_sent, output_waiting(c));
     if (sent < 0 && errno != EAGAIN && errno != EINTR)
         return false;
@@ -141,7 +157,9 @@ static bool cut_off(struct connection *c, enum stat stat, const char *setting) {
 }
 
 static bool check_output_limit(struct connection *c) {
-    const struct output_limit *limit = &c->set->facts->config->normal_output_limit;
+    const struct config *config = c->set->facts->config;
+    const struct output_limit *limit =
+        c->session.subscription_total ? &config->pubsub_output_limit : &config->normal_output_limit;
     int64_t waiting = (int64_t)output_waiting(c);
     int64_t hard = config_value(&limit->hard_bytes);
     int64_t soft = config_value(&limit->soft_bytes);
@@ -167,7 +185,47 @@ static bool check_input_limit(struct connection *c) {
 }
 
 static bool flush(struct connection *c) {
-    return check_output_limit(c) && (c->is_writing || send_output(c));
+    bool is_alive = !c->is_cut_off && check_output_limit(c) && (c->is_writing || send_output(c));
+    c->output_at_flush = output_waiting(c);
+    return is_alive;
+}
+
+void connection_attend_to(struct session *session) {
+    struct connection *c = container_of(session, struct connection, session);
+    if (list_is_empty(&c->in_to_attend))
+        list_append(&c->set->to_attend, &c->in_to_attend);
+    if (output_waiting(c) > c->output_at_flush + FLUSH_BYTES && !flush(c))
+        c->is_cut_off = session->is_ending = true;
+}
+
+bool connection_has_hung_up(const struct session *session) {
+    struct pollfd socket = {container_of(session, struct connection, session)->fd, POLLRDHUP};
+    return socket.fd < 0 || poll(&socket, 1, 0) > 0;
+}
+
+static void on_timeout(evutil_socket_t fd, short events, void *context);
+
+/* Ends the session's wait if it is due to end, and otherwise sets the timer. That is only a hint:
+ * it may be early, or left over from an earlier wait. */
+static void mind_waiter(struct connection *c) {
+    struct waiter *waiter = c->session.waiter;
+    int64_t left_ms = waiter->deadline_ms ? waiter->deadline_ms - clock_steady_ms() : INT64_MAX;
+    if (c->has_hung_up || left_ms <= 0) {
+        waiters_end(&c->set->executor.hub->waiters, waiter,
+                    c->has_hung_up ? WAIT_ABANDONED : WAIT_TIMED_OUT);
+    } else if (waiter->deadline_ms) {
+        if (c->timeout == NULL)
+            c->timeout = evtimer_new(c->set->base, on_timeout, c);
+        left_ms = left_ms < LONGEST_TIMER_MS ? left_ms : LONGEST_TIMER_MS;
+        evtimer_add(c->timeout, (&(struct timeval){left_ms / 1000, left_ms % 1000 * 1000}));
+    }
+}
+
+static void on_timeout(evutil_socket_t fd, short events, void *context) {
+    (void)fd, (void)events;
+    struct connection *c = context;
+    if (c->session.waiter)
+        mind_waiter(c);
 }
 
 /* Runs what it can of `input`, and adds the bytes that that took to `*done`. */
@@ -208,6 +266,8 @@ static bool settle(struct connection *c) {
         latency_end_burst(&stats->latency, stats->counts[STAT_COMMANDS], session->must_retry,
                           &c->parked_since_us);
 
+    if (session->waiter)
+        mind_waiter(c);
     bool is_open = pipeline_is_open(session);
     set_waiting(c->readable, &c->is_reading,
                 !c->has_hung_up && !session->is_ending &&
@@ -285,9 +345,10 @@ void connection_push(struct connection *_Atomic *stack, struct connection *conne
 void connections_adopt(struct connection_set *set, struct connection *_Atomic *stack) {
     for (struct connection *c = atomic_exchange(stack, NULL); c; c = c->next_arrival) {
         c->set = set;
-        session_init(&c->session, &set->executor);
+        session_init(&c->session, &set->executor, c->card.id);
         list_append(&set->all, &c->in_set);
         list_init(&c->in_parked);
+        list_init(&c->in_to_attend);
         c->readable = event_new(set->base, c->fd, EV_READ | EV_PERSIST, on_readable, c);
         c->writable = event_new(set->base, c->fd, EV_WRITE | EV_PERSIST, on_writable, c);
         set_waiting(c->readable, &c->is_reading, true);
@@ -295,17 +356,40 @@ void connections_adopt(struct connection_set *set, struct connection *_Atomic *s
 }
 
 static void finish_jobs(struct connection_set *set, void (*then)(struct connection *c)) {
-    for (struct job *job = inbox_take(&set->executor.inbox), *next; job; job = next) {
+    for (struct mail *mail = inbox_take(&set->executor.inbox, TRAY_JOBS), *next; mail;
+         mail = next) {
+        next = mail->next;
+        struct job *job = container_of(mail, struct job, mail);
         struct connection *c = container_of(job->session, struct connection, session);
-        next = job->next;
         handoff_finish(job);
         then(c);
     }
 }
 
+static void finish_waits(struct connection_set *set, void (*then)(struct connection *c)) {
+    for (struct mail *mail = inbox_take(&set->executor.inbox, TRAY_WAITERS), *next; mail;
+         mail = next) {
+        next = mail->next;
+        struct waiter *waiter = container_of(mail, struct waiter, mail);
+        struct connection *c = container_of(waiter->session, struct connection, session);
+        waiter_finish(waiter);
+        then(c);
+    }
+}
+
+static void resume_attended(struct connection_set *set) {
+    struct link attending;
+    list_take_all(&attending, &set->to_attend);
+    while (!list_is_empty(&attending)) {
+        struct connection *c = container_of(attending.next, struct connection, in_to_attend);
+        list_remove(&c->in_to_attend);
+        resume(c);
+    }
+}
+
 void connections_check_inbox(struct connection_set *set) {
     tell_time(set);
-    if (executor_should_retry(&set->executor)) {
+    if (executor_answer_ring(&set->executor)) {
         struct link retrying;
         list_take_all(&retrying, &set->parked);
         while (!list_is_empty(&retrying)) {
@@ -316,6 +400,8 @@ void connections_check_inbox(struct connection_set *set) {
         }
     }
     finish_jobs(set, resume);
+    finish_waits(set, resume);
+    resume_attended(set);
 }
 
 static void free_if_empty(struct buffer *buffer) {
@@ -341,17 +427,20 @@ void connections_sweep(struct connection_set *set) {
 }
 
 static void flush_and_close(struct connection *c) {
-    if (c->fd >= 0)
+    wakeups_release(&c->session);
+    if (c->fd >= 0 && !c->is_cut_off)
         send_output(c);
     close_connection(c);
 }
 
 void connections_close_all(struct connection_set *set) {
     finish_jobs(set, flush_and_close);
+    finish_waits(set, flush_and_close);
     for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
         next = link->next;
         flush_and_close(container_of(link, struct connection, in_set));
     }
+    finish_waits(set, close_connection);
 }
 
 struct server_facts *server_facts_of(const struct call *call) {

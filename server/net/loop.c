@@ -3,6 +3,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "server/exec/subscriptions.h"
 #include "server/host/thread.h"
 
 struct loop {
@@ -19,6 +20,8 @@ static void ring(void *context) {
     const struct loop *loop = context;
     eventfd_write(loop->bell, 1);
 }
+
+static const struct executor_host host = {ring, connection_attend_to, connection_has_hung_up};
 
 /* The bell is edge-triggered, so it need not be read to be heard again. */
 static void on_bell(evutil_socket_t fd, short events, void *context) {
@@ -52,12 +55,13 @@ struct loop *loop_create(struct server_facts *facts, struct workers *workers) {
 
     struct loop *loop = mem_alloc_lines(sizeof *loop);
     struct connection_set *set = &loop->connections;
-    executor_init(&set->executor, facts->map, facts->config, workers, ring, loop);
+    executor_init(&set->executor, facts->map, facts->config, workers, facts->hub, &host, loop);
     stats_enlist(&facts->stats, &set->executor.stats);
     set->facts = facts;
     set->base = base;
     list_init(&set->all);
     list_init(&set->parked);
+    list_init(&set->to_attend);
 
     loop->bell = bell;
     loop->bell_event = event_new(base, bell, EV_READ | EV_PERSIST | EV_ET, on_bell, loop);
@@ -98,6 +102,10 @@ void loop_stop(struct loop *loop) {
 void loop_close_connections(struct loop *loop) {
     connections_adopt(&loop->connections, &loop->arrivals);
     connections_close_all(&loop->connections);
+}
+
+void loop_empty_inbox(struct loop *loop) {
+    subscriptions_deliver(&loop->connections.executor);
 }
 
 void loop_destroy(struct loop *loop) {

@@ -18,7 +18,9 @@ void loop_start(struct loop *loop);
 void loop_adopt(struct loop *loop, struct connection *connection);
 
 /* To end: stop every loop, then the workers; close every loop's connections, which replies for the
- * jobs that were still running; and only then destroy any. */
+ * jobs that were still running; empty every inbox, to which that may post; and only then destroy
+ * any. */
 void loop_stop(struct loop *loop);
 void loop_close_connections(struct loop *loop);
+void loop_empty_inbox(struct loop *loop);
 void loop_destroy(struct loop *loop);

@@ -9,6 +9,8 @@
 #include <unistd.h>
 
 #include "server/exec/conflicts.h"
+#include "server/exec/hub.h"
+#include "server/exec/reaper.h"
 #include "server/exec/workers.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
@@ -53,14 +55,15 @@ static void allow_all_descriptors(void) {
 }
 
 static void wait_for_stop(struct server *server) {
-    struct stm_thread *reaper = stm_thread_create(server->facts.map, STM_WORKER, NULL, NULL);
+    struct reaper reaper;
+    reaper_init(&reaper, server->facts.map, server->facts.hub, server->facts.config);
     struct timespec rest = {.tv_nsec = REAP_PERIOD_NS};
     siginfo_t signal;
     while (sigtimedwait(&server->stop_signals, &signal, &rest) < 0) {
         stm_map_set_time(server->facts.map, clock_unix_ms());
-        rest.tv_nsec = stm_reap(reaper, REAP_SLICE_KEYS) ? REAP_REST_NS : REAP_PERIOD_NS;
+        rest.tv_nsec = reaper_run(&reaper, REAP_SLICE_KEYS) ? REAP_REST_NS : REAP_PERIOD_NS;
     }
-    stm_thread_destroy(reaper);
+    reaper_free(&reaper);
 
     if (signal.si_pid == getpid())
         log_notice("Shutting down at a client's request");
@@ -117,6 +120,7 @@ int server_run(struct config *config, const struct server_observer *observer) {
                   .clients.mutex = PTHREAD_MUTEX_INITIALIZER, .started_ms = clock_unix_ms()},
     };
     server.facts.stats.conflicts = conflicts_create();
+    server.facts.hub = hub_create(server.facts.map, (size_t)loops);
     take_over_signals(&server);
     allow_all_descriptors();
     server.workers = workers_start(server.facts.map, (size_t)workers);
@@ -125,8 +129,10 @@ int server_run(struct config *config, const struct server_observer *observer) {
 
     workers_stop(server.workers);
     for_each_loop(&server, loop_close_connections);
+    for_each_loop(&server, loop_empty_inbox);
     for_each_loop(&server, loop_destroy);
     free(server.loops);
+    hub_destroy(server.facts.hub);
     free(server.facts.stats.conflicts);
     stm_map_destroy(server.facts.map);
     if (has_served)

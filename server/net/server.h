@@ -9,6 +9,7 @@
 struct server_facts {
     struct config *config;
     struct stm_map *map;
+    struct hub *hub;
     struct stats_list stats;
     struct client_list clients;
     int64_t started_ms;

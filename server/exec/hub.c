@@ -1,0 +1,21 @@
+#include "server/exec/hub.h"
+
+#include "base/mem.h"
+
+struct hub *hub_create(const struct stm_map *map, size_t most_loops) {
+    struct hub *hub = mem_alloc_lines(sizeof *hub + most_loops * sizeof(struct inbox *));
+    channels_init(&hub->channels, map, most_loops);
+    waiters_init(&hub->waiters, map);
+    return hub;
+}
+
+size_t hub_join(struct hub *hub, struct inbox *inbox) {
+    hub->inboxes[hub->loop_count] = inbox;
+    return hub->loop_count++;
+}
+
+void hub_destroy(struct hub *hub) {
+    channels_free(&hub->channels);
+    waiters_free(&hub->waiters);
+    free(hub);
+}

@@ -1,0 +1,22 @@
+/* Where the threads meet, apart from the map: who is subscribed, who is blocked, and how to reach
+ * each loop. A worker takes no lock here, so one that is preempted holds nobody up. */
+#pragma once
+
+#include "server/exec/channels.h"
+#include "server/exec/inbox.h"
+#include "server/exec/waiters.h"
+
+struct hub {
+    struct channels channels;
+    struct waiters waiters;
+    size_t loop_count;
+    struct inbox *inboxes[];
+};
+
+struct hub *hub_create(const struct stm_map *map, size_t most_loops);
+
+/* Adds a loop, before any starts, and returns its number. */
+size_t hub_join(struct hub *hub, struct inbox *inbox);
+
+/* Nobody may be subscribed or blocked. */
+void hub_destroy(struct hub *hub);

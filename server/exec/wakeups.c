@@ -1,0 +1,186 @@
+#include "server/exec/wakeups.h"
+
+#include "server/exec/short_run.h"
+
+enum {
+    KEPT_BYTES = 64 * 1024
+};
+
+struct errand {
+    struct link link;
+    struct session *committer;
+    struct buffer ready;
+    size_t done_bytes; /* of `ready` */
+    uint64_t tried;    /* the number of the last waiter that has had its turn at the present key */
+    bool has_published;
+};
+
+static void run_again(struct executor *executor, struct waiter *waiter, struct stm_txn *txn) {
+    struct wait wait = {0};
+    struct call call = {
+        .request = waiter->request,
+        .out = &waiter->reply,
+        .config = executor->config,
+        .txn = txn,
+        .db = waiter->db,
+        .effects = &executor->outbox.effects,
+        .wait = &wait,
+        .wait_state = buffer_slice(&waiter->state),
+        .is_woken = true,
+    };
+    call.request.command->run(&call);
+    if (wait.key_count == 0) {
+        waiters_end_locked(&executor->hub->waiters, waiter, WAIT_SERVED);
+    } else {
+        waiter->state.len = 0;
+        buffer_append(&waiter->state, wait.state.data, wait.state.len);
+    }
+}
+
+/* A client may have closed its socket, and then pushed through another loop, before its own loop
+ * has noticed. That matters only to a command that takes something away. */
+static bool would_lose_element(const struct executor *executor, const struct waiter *waiter) {
+    return waiter->type != TYPE_STREAM && executor->host->has_hung_up(waiter->session);
+}
+
+/* `txn` holds the waiter's keys. Returns the waiter whose turn is next, held, or NULL. */
+static struct waiter *take_turn(struct executor *executor, struct stm_txn *txn,
+                                const struct stm_key *key, struct waiter *waiter) {
+    struct waiters *waiters = &executor->hub->waiters;
+    const struct stm_entry *entry = stm_read(txn, key);
+    bool is_ready = waiter->needs_its_keys || (entry && value_type_of(entry) == waiter->type);
+
+    pthread_mutex_lock(&waiters->mutex);
+    if (is_ready && waiter->ending == WAIT_GOES_ON) {
+        if (would_lose_element(executor, waiter))
+            waiters_end_locked(waiters, waiter, WAIT_ABANDONED);
+        else
+            run_again(executor, waiter, txn);
+    }
+    struct waiter *next = waiters_next_locked(waiters, key, waiter, stm_read(txn, key) == NULL);
+    pthread_mutex_unlock(&waiters->mutex);
+    return next;
+}
+
+/* Returns false for "try again". */
+static bool serve_key(struct executor *executor, struct errand *errand, const struct stm_key *key) {
+    struct waiters *waiters = &executor->hub->waiters;
+    uint64_t last = waiters->last_number; /* whoever comes later has seen what the commit did */
+    struct waiter *waiter = waiters_first(waiters, key, errand->tried);
+    while (waiter) {
+        bool is_late = waiter->number > last;
+        struct stm_txn *txn =
+            is_late ? NULL : short_run_lock(executor, &waiter->request, waiter->db);
+        if (txn == NULL) {
+            waiter_release(waiter);
+            return is_late;
+        }
+        struct waiter *next = take_turn(executor, txn, key, waiter);
+        outbox_commit(&executor->outbox);
+        stm_short_end(txn);
+
+        if (inbox_has(waiter->inbox, TRAY_WAITERS))
+            inbox_ring(waiter->inbox);
+        errand->tried = waiter->number;
+        waiter_release(waiter);
+        waiter = next;
+    }
+    return true;
+}
+
+/* Serving one waiter may make another key ready, which then joins the end of the errand. */
+static void adopt_ready(struct errand *errand, struct outbox *outbox) {
+    buffer_append(&errand->ready, outbox->ready.data, outbox->ready.len);
+    outbox->ready.len = 0;
+}
+
+static bool serve_keys(struct executor *executor, struct errand *errand) {
+    struct outbox *outbox = &executor->outbox;
+    while (errand->done_bytes < errand->ready.len) {
+        struct slice rest = {errand->ready.data + errand->done_bytes,
+                             errand->ready.len - errand->done_bytes};
+        struct effect effect;
+        effects_next(&rest, &effect);
+        bool is_done = true;
+        if (effect.kind == EFFECT_DB_READY)
+            waiters_list_keys(&executor->hub->waiters, effect.db, &outbox->ready);
+        else
+            is_done = serve_key(executor, errand,
+                                &(struct stm_key){effect.name, effect.detail, effect.db});
+        if (is_done) {
+            errand->done_bytes = errand->ready.len - rest.len;
+            errand->tried = 0;
+        }
+        adopt_ready(errand, outbox);
+        if (!is_done)
+            return false;
+    }
+    return true;
+}
+
+/* Returns whether it is finished. */
+static bool run_errand(struct executor *executor, struct errand *errand) {
+    struct outbox *outbox = &executor->outbox;
+    bool has_served = serve_keys(executor, errand);
+    errand->has_published |= outbox->has_posted;
+    outbox_ring(outbox);
+    return has_served &&
+           !(errand->committer && errand->has_published && outbox_is_congested(outbox));
+}
+
+void wakeups_serve(struct executor *executor, struct session *committer) {
+    struct errand errand = {.committer = committer, .ready = executor->spare_ready};
+    executor->spare_ready = (struct buffer){0};
+    adopt_ready(&errand, &executor->outbox);
+    if (executor->outbox.ready.capacity > KEPT_BYTES)
+        buffer_free(&executor->outbox.ready);
+
+    if (!run_errand(executor, &errand)) {
+        struct errand *kept = memcpy(mem_alloc(sizeof errand), &errand, sizeof errand);
+        list_append(&executor->errands, &kept->link);
+        if (committer)
+            committer->errand = kept;
+    } else if (errand.ready.capacity > KEPT_BYTES) {
+        buffer_free(&errand.ready);
+    } else {
+        errand.ready.len = 0;
+        executor->spare_ready = errand.ready;
+    }
+}
+
+void wakeups_release(struct session *session) {
+    if (session->errand)
+        session->errand->committer = NULL;
+    session->errand = NULL;
+}
+
+static void discard(struct errand *errand) {
+    list_remove(&errand->link);
+    buffer_free(&errand->ready);
+    free(errand);
+}
+
+void wakeups_retry(struct executor *executor) {
+    for (struct link *link = executor->errands.next, *next; link != &executor->errands;
+         link = next) {
+        next = link->next;
+        struct errand *errand = container_of(link, struct errand, link);
+        if (!run_errand(executor, errand))
+            continue;
+        struct session *committer = errand->committer;
+        discard(errand);
+        if (committer) {
+            committer->errand = NULL;
+            executor->host->attend_to(committer);
+        }
+    }
+}
+
+void wakeups_free(struct executor *executor) {
+    for (struct link *link = executor->errands.next, *next; link != &executor->errands;
+         link = next) {
+        next = link->next;
+        discard(container_of(link, struct errand, link));
+    }
+    buffer_free(&executor->spare_ready);
+}
