@@ -78,9 +78,11 @@ struct place {
 
 static bool find(const struct stm_map *map, const struct stm_entry *entry,
                  struct pack_element member, struct place *place) {
+    place->rank = 0;
+    place->in_pack.offset = 0;
+    place->hash = 0;
     switch (kind_of(entry)) {
     case KIND_SET_INTEGERS:
-        place->rank = 0;
         return member.data == NULL && integers_find(entry, member.integer, &place->rank);
     case KIND_SET_TREE:
         place->hash = element_hash(map, member);
@@ -114,6 +116,7 @@ struct pack_element set_at(const struct stm_entry *entry, size_t rank) {
 void set_iterate(const struct stm_entry *entry, struct set_iterator *iterator) {
     iterator->entry = entry;
     iterator->rank = 0;
+    iterator->in_pack = pack_front(packed_elements(NULL));
     if (kind_of(entry) == KIND_SET_TREE)
         tree_seek(tree_of(entry), 0, &iterator->in_tree);
     else if (kind_of(entry) == KIND_SET_PACKED)
@@ -287,7 +290,7 @@ static void remove_from(struct set *set, struct place *place) {
 }
 
 bool set_remove(struct set *set, struct pack_element member) {
-    struct place place = {0};
+    struct place place;
     if (!find(stm_txn_map(set->txn), set->entry, member, &place))
         return false;
     remove_from(set, &place);
