@@ -11,7 +11,7 @@ enum {
     HELD_VERSIONS = 3,
     ROUNDS = 36000,
     ROUNDS_PER_TIDE = 12000, /* of growing, then of shrinking, then of growing again */
-    ROUNDS_PER_CHECK = 200,
+    ROUNDS_PER_CHECK = 600,
 };
 
 /* Every string of the model points into this. */
