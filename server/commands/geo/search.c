@@ -130,37 +130,39 @@ static void run_geosearchstore(struct call *call) {
 }
 
 #define POINT "longitude:double latitude:double"
-#define CIRCLE "radius:double (M|KM|FT|MI)"
-#define AREA                                                     \
-    "(FROMMEMBER member|FROMLONLAT " POINT ") (BYRADIUS " CIRCLE \
-    "|BYBOX width:double height:double (M|KM|FT|MI))"
-#define ORDER " [ASC|DESC] [COUNT count:integer [ANY]]"
+#define UNIT " (M|KM|FT|MI)"
+#define CENTER "(FROMMEMBER member|FROMLONLAT " POINT ")"
+#define SHAPE " ((BYRADIUS radius:double)" UNIT "|(BYBOX width:double) height:double" UNIT ")"
+#define ORDER " [ASC|DESC]"
+#define COUNT " [(COUNT count:integer) [ANY]]"
 #define DETAILS " [WITHCOORD] [WITHDIST] [WITHHASH]"
-#define STORE " [STORE key|STOREDIST key]"
+#define RADIUS " radius:double" UNIT DETAILS COUNT ORDER
+#define STORE " [STORE key] [STOREDIST key]"
 
 const struct command geo_search_family[] = {
     {"geosearch", run_geosearch, -7, ROUTE_SHORT, CMD_READONLY, ACL_GEO,
      .keys = {1, 1, 1, KEY_RO | KEY_ACCESS}, .group = "geo", .since = "6.2.0",
-     .syntax = "key " AREA ORDER DETAILS, .summary = "Finds the places in a circle or a box."},
+     .syntax = "key " CENTER SHAPE ORDER COUNT DETAILS,
+     .summary = "Finds the places in a circle or a box."},
     {"geosearchstore", run_geosearchstore, -8, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM, ACL_GEO,
      .keys = {1, 2, 1, KEY_OW | KEY_UPDATE, KEY_RO | KEY_ACCESS}, .group = "geo", .since = "6.2.0",
-     .syntax = "destination:key source:key " AREA ORDER " [STOREDIST]",
+     .syntax = "destination:key source:key " CENTER SHAPE ORDER COUNT " [STOREDIST]",
      .summary = "Stores the places that are in a circle or a box."},
     {"georadius", run_georadius, -6, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM, ACL_GEO,
      .keys = {1, 1, 1, KEY_RO | KEY_ACCESS},
      .moving_keys = {KEYS_AFTER_STORE, 6, KEY_OW | KEY_UPDATE}, .group = "geo", .since = "3.2.0",
-     .syntax = "key " POINT " " CIRCLE DETAILS ORDER STORE,
+     .syntax = "key " POINT RADIUS STORE,
      .summary = "Finds the places near a point, and can store them."},
     {"georadius_ro", run_georadius, -6, ROUTE_SHORT, CMD_READONLY, ACL_GEO,
      .keys = {1, 1, 1, KEY_RO | KEY_ACCESS}, .group = "geo", .since = "3.2.10",
-     .syntax = "key " POINT " " CIRCLE DETAILS ORDER, .summary = "Finds the places near a point."},
+     .syntax = "key " POINT RADIUS, .summary = "Finds the places near a point."},
     {"georadiusbymember", run_georadiusbymember, -5, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM, ACL_GEO,
      .keys = {1, 1, 1, KEY_RO | KEY_ACCESS},
      .moving_keys = {KEYS_AFTER_STORE, 5, KEY_OW | KEY_UPDATE}, .group = "geo", .since = "3.2.0",
-     .syntax = "key member " CIRCLE DETAILS ORDER STORE,
+     .syntax = "key member" RADIUS STORE,
      .summary = "Finds the places near a member, and can store them."},
     {"georadiusbymember_ro", run_georadiusbymember, -5, ROUTE_SHORT, CMD_READONLY, ACL_GEO,
      .keys = {1, 1, 1, KEY_RO | KEY_ACCESS}, .group = "geo", .since = "3.2.10",
-     .syntax = "key member " CIRCLE DETAILS ORDER, .summary = "Finds the places near a member."},
+     .syntax = "key member" RADIUS, .summary = "Finds the places near a member."},
     {0},
 };

@@ -143,7 +143,7 @@ const struct command zset_add_family[] = {
      .summary = "Gives members their scores, adding those that are new."},
     {"zincrby", run_zincrby, 4, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM | CMD_FAST, ACL_SORTEDSET,
      .keys = {1, 1, 1, KEY_RW | KEY_ACCESS | KEY_UPDATE}, .group = "sorted-set", .since = "1.2.0",
-     .syntax = "key increment:double member",
+     .syntax = "key increment:integer member",
      .summary = "Adds to a member's score, which starts at 0."},
     {0},
 };

@@ -148,7 +148,7 @@ static void run_zintercard(struct call *call) {
     resp_integer(call->out, (int64_t)combine_count_common(&query.combination, limit));
 }
 
-#define SCORING_SYNTAX "[WEIGHTS weight:double...] [AGGREGATE (SUM|MIN|MAX)]"
+#define SCORING_SYNTAX "[WEIGHTS weight:integer...] [AGGREGATE (SUM|MIN|MAX)]"
 
 const struct command zset_algebra_family[] = {
     {"zunion", run_zunion, -3, ROUTE_SHORT, CMD_READONLY, ACL_SORTEDSET,
