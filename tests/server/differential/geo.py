@@ -62,7 +62,9 @@ def search(d, region, key):
     ending = order + d.one_of(details, details, store, store + details)
     center = d.one_of(["FROMMEMBER", name(d)], ["FROMLONLAT", *region.any_point()])
     shape = d.one_of(["BYRADIUS", *region.lengths(1)], ["BYBOX", *region.lengths(2)])
-    area = center + shape if d.chance(0.9) else d.options(center, shape, ["FROMMEMBER", "p0"])
+    area = center + shape
+    if d.chance(0.1):  # parts missing or doubled, in enough words to be queued
+        area = d.options(center, shape, ["FROMMEMBER", "p0"], most=3) + ["ASC"] * 5
     read_only = d.one_of("", "", "_RO")
     return d.one_of(
         [f"GEORADIUS{read_only}", key, *region.any_point(), *region.lengths(1), *ending],
