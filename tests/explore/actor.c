@@ -84,6 +84,7 @@ static enum stm_outcome run_short(struct actor *actor, const struct job *job,
     }
 
     struct stm_txn *txn = actor->handle = begin_short(actor, used, written, watch);
+    journal_see_time(actor->journal, now_of(txn));
     bool is_broken = watch && stm_watch_is_broken(watch, stm_now(txn));
     if (!is_broken) {
         actor->step = 0;
@@ -177,6 +178,7 @@ static enum stm_outcome run_transaction(struct actor *actor, const struct job *j
         .watch = watch,
     };
     stm_txn_start(actor->handle = actor->txn, &program);
+    journal_see_time(actor->journal, now_of(actor->txn));
     enum stm_outcome outcome;
     while ((outcome = stm_txn_run(actor->txn, actor->thread)) == STM_BLOCKED)
         wait_to_try_again(actor);

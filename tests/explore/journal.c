@@ -35,7 +35,6 @@ void journal_begin(struct journal *journal, const struct job *job) {
     journal->job = job;
     journal->rollbacks = 0;
     journal->began = journal->last_acted = journal->last_acted_before = ++events;
-    journal->now_ms = history.versions[CLOCK][history.latest[CLOCK]].value.id;
     journal->is_committed = false;
     journal->sight = (struct sight){0};
     for (unsigned step = 0; step < job->step_count; step++)

@@ -134,6 +134,8 @@ const struct scenario scenarios[] = {
     {"snapshot-then-write",
      "partial may-write: get b; get c; put d || short: put b | short: put c, get d",
      ROLLBACK(STALE), ALL},
+    {"snapshot-of-a-commit", "put b => abort snapshot: get b; get c || partial: edit b; put c",
+     STM_COUNT_VERSIONS_STASHED, ALL},
     {"snapshot-scan", "put b, put c => abort snapshot: scan 0; count 0 || short: del c, put d",
      STM_COUNT_VERSIONS_STASHED, ALL},
     {"snapshot-flush",
@@ -144,7 +146,7 @@ const struct scenario scenarios[] = {
      STM_COUNT_VERSIONS_STASHED, 2},
     {"commit-behind-a-snapshot",
      "partial: get b; get c || short: put b || abort snapshot: get c; get b || short: put c",
-     STM_COUNT_VERSIONS_STASHED, 2},
+     STM_COUNT_VERSIONS_STASHED, 2, SLOW},
 
     /* Reservations and parking. */
     {"storm", "partial reserve 1 rollbacks 1: edit a || short: put a | short: put a | short: put a",
@@ -177,11 +179,11 @@ const struct scenario scenarios[] = {
     {"two-snapshots-one-write", "abort snapshot: get b || abort snapshot: get b || short: put b",
      STM_COUNT_VERSIONS_STASHED, ALL, SLOW},
     {"three-with-expiry",
-     "brief a, lasting b => repair may-write: get a; get b, put c || partial: edit b; get c || "
-     "tick | reap | tick",
+     "brief a, lasting b => repair: get a; get b, put c || partial: edit b; get c || "
+     "tick | tick",
      ROLLBACK(EXPIRY), ALL, SLOW},
     {"three-with-a-swap",
-     "put a, put B => partial may-write: get a; count 0; put b || abort: swap; edit b || "
+     "put a, put B => partial: get a; count 0; put b || abort: swap; edit b || "
      "short: del a, put c",
      ROLLBACK(FLUSH), ALL, SLOW},
     {"three-policies",
