@@ -21,16 +21,24 @@ static inline void string_put(struct stm_txn *txn, const struct stm_key *key, st
     memcpy(value, bytes.data, bytes.len);
 }
 
+/* The string's bytes, to be changed where they lie. If it is shorter than `len`, zeros are added.
+ */
+static inline char *string_edit(struct stm_txn *txn, const struct stm_key *key,
+                                const struct stm_entry *entry, size_t len) {
+    size_t old_len = string_bytes(entry).len;
+    struct stm_shape shape = {len > old_len ? len : old_len, string_deadline(entry),
+                              KIND_STRING_EDITED};
+    char *value = stm_edit(txn, key, shape);
+    memset(value + old_len, 0, shape.size - old_len);
+    return value;
+}
+
 /* Writes `bytes` at `offset`, fills any gap before it with zeros, and returns the new length. */
 static inline size_t string_overwrite(struct stm_txn *txn, const struct stm_key *key,
                                       const struct stm_entry *entry, size_t offset,
                                       struct slice bytes) {
     size_t old_len = string_bytes(entry).len;
-    size_t len = offset + bytes.len > old_len ? offset + bytes.len : old_len;
-    char *value =
-        stm_edit(txn, key, (struct stm_shape){len, string_deadline(entry), KIND_STRING_EDITED});
-    if (offset > old_len)
-        memset(value + old_len, 0, offset - old_len);
-    memcpy(value + offset, bytes.data, bytes.len);
-    return len;
+    size_t end = offset + bytes.len;
+    memcpy(string_edit(txn, key, entry, end) + offset, bytes.data, bytes.len);
+    return end > old_len ? end : old_len;
 }

@@ -1,1 +1,1 @@
-target_sources(capr-commands PRIVATE register.c)
+target_sources(capr-commands PRIVATE bitfield.c bits.c register.c)

@@ -1,0 +1,1 @@
+target_sources(capr-values PRIVATE bits.c field.c)

@@ -1,4 +1,0 @@
-#include "server/commands/families.h"
-
-void commands_register_hyperloglog(void) {
-}
