@@ -15,6 +15,7 @@
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/net/listener.h"
+#include "server/values/reclaimer.h"
 
 enum {
     REAP_PERIOD_NS = 100 * 1000 * 1000,
@@ -123,6 +124,8 @@ int server_run(struct config *config, const struct server_observer *observer) {
     server.facts.hub = hub_create(server.facts.map, (size_t)loops);
     take_over_signals(&server);
     allow_all_descriptors();
+    if (!reclaimer_start())
+        log_warning("Cannot start a thread: large values will be freed where they are dropped");
     server.workers = workers_start(server.facts.map, (size_t)workers);
 
     bool has_served = create_loops(&server, (size_t)loops) && serve(&server, observer);
@@ -135,6 +138,7 @@ int server_run(struct config *config, const struct server_observer *observer) {
     hub_destroy(server.facts.hub);
     free(server.facts.stats.conflicts);
     stm_map_destroy(server.facts.map);
+    reclaimer_stop();
     if (has_served)
         log_notice("Stopped");
     return has_served ? EXIT_SUCCESS : EXIT_FAILURE;
