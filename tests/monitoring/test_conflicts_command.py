@@ -43,7 +43,9 @@ def test_under_abort_every_rollback_lands_at_the_start(server):
 def test_the_worst_keys_come_first_and_a_count_cuts_the_list(server):
     client = server.connect(3)
     cause_rollbacks(server, "a-warm")
-    cause_rollbacks(server, "b-hot", rollbacks=rollbacks_of(client) + 1)
+    warm = rollbacks_of(client)
+    while rollbacks_of(client) <= 2 * warm:
+        cause_rollbacks(server, "b-hot")
     for count, names in [(1, [b"b-hot"]), (2**63 - 1, [b"b-hot", b"a-warm"])]:
         assert [key[b"key"] for key in client.call("CONFLICTS", "KEYS", count)] == names
 
