@@ -1,0 +1,57 @@
+# The demo: `docker-compose up`, then open http://127.0.0.1:8080/. docs/demo.md has the options.
+#
+# The three containers share one network namespace. So the load reaches both servers over loopback,
+# and the comparison measures them and not Docker's bridge.
+
+x-build: &build
+  context: ..
+  dockerfile: docker/Dockerfile
+  args:
+    BASE_IMAGE: ${BASE_IMAGE:-debian:12-slim}
+
+services:
+  capr-kvd:
+    build:
+      <<: *build
+      target: server
+    # Neither server has a password, and a client of a published port does not seem local to them.
+    # What protects them is that these ports are published on 127.0.0.1 only.
+    command: ["--protected-mode", "no"]
+    ports:
+      - "127.0.0.1:${DEMO_HTTP_PORT:-8080}:8080"
+      - "127.0.0.1:${DEMO_CAPR_PORT:-7379}:6379"
+      - "127.0.0.1:${DEMO_REDIS_PORT:-7380}:6380"
+    volumes:
+      - data:/data
+
+  redis:
+    build:
+      <<: *build
+      context: .
+      dockerfile: redis.Dockerfile
+    command: ["--port", "6380", "--protected-mode", "no", "--save", "", "--loglevel", "warning"]
+    network_mode: service:capr-kvd
+    healthcheck:
+      test: ["CMD", "redis-cli", "-p", "6380", "ping"]
+      interval: 2s
+
+  load:
+    build:
+      <<: *build
+      target: demo-load
+    # As process 1, the script would ignore the signal that stops it.
+    init: true
+    environment:
+      DEMO_SECONDS: ${DEMO_SECONDS:-10}
+      DEMO_HTTP_PORT: ${DEMO_HTTP_PORT:-8080}
+    network_mode: service:capr-kvd
+    volumes:
+      - data:/data
+    depends_on:
+      capr-kvd:
+        condition: service_healthy
+      redis:
+        condition: service_healthy
+
+volumes:
+  data:

@@ -1,0 +1,155 @@
+"""Builds the images from a base made on this machine, and runs the demo briefly.
+
+CAPR_BASE_IMAGE  a base image to use instead of making one, which saves most of the time on a rerun
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import uuid
+from dataclasses import dataclass
+
+import pytest
+
+from harness.client import Client
+from harness.resp import OK
+from harness.server import free_port
+from harness.settings import REPOSITORY, SANITIZED, SERVER_ARGS
+from harness.wait import wait_until
+from monitoring.web import Web
+
+DOCKER_DIR = REPOSITORY / "docker"
+MOST_ADDED_BYTES = 20 << 20
+
+pytestmark = pytest.mark.timeout(1200)
+
+
+def run(*command, **options):
+    result = subprocess.run(
+        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, **options
+    )
+    assert result.returncode == 0, f"{command}:\n{result.stdout[-4000:]}\n{result.stderr[-4000:]}"
+    return result.stdout.strip()
+
+
+def works(*command):
+    return shutil.which(command[0]) and not subprocess.run(command, capture_output=True).returncode
+
+
+def inspect(name):
+    return json.loads(run("docker", "inspect", name))[0]
+
+
+@dataclass
+class Demo:
+    compose_command: tuple[str, ...]
+    settings: dict[str, str]
+
+    def compose(self, *arguments):
+        return run(
+            *self.compose_command, *arguments, cwd=DOCKER_DIR, env=os.environ | self.settings
+        )
+
+    def container(self, service):
+        return inspect(self.compose("ps", "-a", "-q", service))
+
+    def port(self, name):
+        return int(self.settings[f"DEMO_{name}_PORT"])
+
+
+@pytest.fixture(scope="module")
+def compose_command():
+    if SANITIZED or SERVER_ARGS:
+        pytest.skip("the images have their own build and flags, so the plain run covers them")
+    if not works("docker", "info"):
+        pytest.skip("Docker is not installed, or not running")
+    for command in (("docker-compose",), ("docker", "compose")):
+        if works(*command, "version"):
+            return command
+    pytest.skip("Docker Compose is not installed")
+
+
+@pytest.fixture(scope="module")
+def base_image(compose_command):
+    if given := os.environ.get("CAPR_BASE_IMAGE"):
+        yield given
+        return
+    if os.geteuid() != 0 or not shutil.which("debootstrap"):
+        pytest.skip("making a base image needs root and debootstrap: or set CAPR_BASE_IMAGE")
+    tag = f"capr-test-base-{uuid.uuid4().hex[:8]}"
+    run(DOCKER_DIR / "make-base", tag)
+    yield tag
+    run("docker", "image", "prune", "--all", "--force", "--filter", f"label=capr-kvd.base={tag}")
+
+
+@pytest.fixture(scope="module")
+def demo(compose_command, base_image):
+    """The demo, once its load has ended."""
+    demo = Demo(
+        (*compose_command, "--project-name", f"capr-test-{uuid.uuid4().hex[:8]}"),
+        {"BASE_IMAGE": base_image, "DEMO_SECONDS": "1"},
+    )
+    try:
+        demo.compose("build", "--force-rm", "--parallel", "capr-kvd", "redis")
+        demo.compose("build", "--force-rm", "load")
+        demo.settings |= {f"DEMO_{n}_PORT": str(free_port()) for n in ("HTTP", "CAPR", "REDIS")}
+        demo.compose("up", "--detach")
+        run("docker", "wait", demo.container("load")["Id"])
+        yield demo
+    finally:
+        demo.compose("down", "--volumes", "--rmi", "local")
+
+
+def test_the_load_prints_the_comparison_and_ends_by_itself(demo):
+    output = demo.compose("logs", "--no-color", "load")
+    assert demo.container("load")["State"]["ExitCode"] == 0, output
+    assert re.findall(r"\| (multi-\w+):", output) == ["multi-long", "multi-conflict"]
+    ours = re.findall(r"\|   capr-kvd +[1-9].*\d\N{MULTIPLICATION SIGN}$", output, re.M)
+    assert len(ours) == len(re.findall(r"\|   redis +[1-9]", output)) == 5, output
+    assert "<svg" in demo.compose("exec", "-T", "capr-kvd", "cat", "/data/report.html")
+
+
+def test_the_page_is_served_and_has_seen_the_load(demo):
+    web = Web(demo.port("HTTP"))
+    assert b"<title>capr-kvd</title>" in web.get("/")
+    assert web.live()["totals"]["commits"] > 0
+
+
+def test_both_servers_answer_on_their_published_ports(demo):
+    with Client(demo.port("CAPR")) as ours, Client(demo.port("REDIS")) as theirs:
+        assert "capr_version" in ours.info()
+        assert "capr_version" not in theirs.info()
+        assert int(ours.call("GET", "hot")) > 0
+        assert int(theirs.call("GET", "hot")) > 0
+
+
+def test_ports_are_published_on_loopback_only(demo):
+    hosts = [
+        binding["HostIp"]
+        for service in ("capr-kvd", "redis", "load")
+        for bindings in (demo.container(service)["HostConfig"]["PortBindings"] or {}).values()
+        for binding in bindings
+    ]
+    assert hosts == ["127.0.0.1"] * 3
+
+
+def test_the_image_is_small_is_not_root_and_has_a_volume(demo, base_image):
+    image = inspect(demo.container("capr-kvd")["Image"])
+    assert image["Size"] - inspect(base_image)["Size"] < MOST_ADDED_BYTES
+    assert list(image["Config"]["Volumes"]) == ["/data"]
+    for service in ("capr-kvd", "redis"):
+        assert int(demo.compose("exec", "-T", service, "id", "-u")) != 0
+
+
+def test_the_health_check_follows_the_server(demo):
+    name = demo.container("capr-kvd")["Id"]
+    assert inspect(name)["State"]["Health"]["Status"] == "healthy"
+    check = ("docker", "exec", name, "check-health")
+    with Client(demo.port("CAPR")) as client:
+        assert client.call("CONFIG", "SET", "maxclients", 1) == OK
+        result = subprocess.run(check, capture_output=True, text=True)
+        assert (result.returncode, "maxclients" in result.stdout) == (1, True)
+        client.configure("maxclients", 10000)
+    wait_until(lambda: works(*check), "it is healthy again")
