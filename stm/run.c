@@ -66,10 +66,22 @@ static bool run_steps(struct stm_txn *txn) {
     return true;
 }
 
-/* No reservation holds back the clock, and in a large database some key may expire during every
- * scan. So a scan that is starving in that way runs again under the commit's locks. */
+enum {
+    SETBACKS_BEFORE_CLOCK_STOPS = 3
+};
+
+/* No reservation holds back the clock. In a large database some key may expire during every scan,
+ * and a transaction may outlast a field's deadline that it sets itself, however often it tries.
+ * So one that is starving in that way runs again under the commit's locks. */
+static bool is_starved_by_clock(const struct stm_txn *txn) {
+    const struct attempt *attempt = &txn->attempt;
+    return txn_has_expired(txn) &&
+           ((attempt->needs_all_stripes && hint_load(&txn->status.ticket)) ||
+            (attempt->has_written && attempt->setbacks >= SETBACKS_BEFORE_CLOCK_STOPS));
+}
+
 static void recover(struct stm_txn *txn) {
-    if (txn->attempt.needs_all_stripes && hint_load(&txn->status.ticket) && txn_has_expired(txn))
+    if (is_starved_by_clock(txn))
         commit_lock(txn);
     else
         txn_release_stripes(txn);
@@ -77,7 +89,7 @@ static void recover(struct stm_txn *txn) {
 }
 
 static void recover_at_commit(struct stm_txn *txn) {
-    if (txn->attempt.recovery != RECOVER_REPAIR) {
+    if (txn->attempt.recovery != RECOVER_REPAIR || is_starved_by_clock(txn)) {
         recover(txn);
     } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS) {
         contention_reserve(txn);

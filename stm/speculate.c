@@ -116,6 +116,14 @@ const struct stm_entry *speculate_read(struct stm_txn *txn, const struct stm_key
     return current_value(txn, touch(txn, key, ITEM_KEY)).entry;
 }
 
+void stm_read_holds_until(struct stm_txn *txn, const struct stm_key *key, int64_t until_ms) {
+    if (txn->is_short_work) /* whose clock stands still */
+        return;
+    struct item *item = touch(txn, key, ITEM_KEY);
+    if (item->is_read)
+        txn_limit_read(txn, item, until_ms);
+}
+
 static bool edits_in_place(const struct version *version, uint32_t step) {
     if (version == NULL || version->value.entry == NULL)
         return false;

@@ -9,8 +9,8 @@ static bool is_tree(const struct stm_entry *entry) {
 
 /* A transaction's clock may advance, but not past the next change in which fields are alive. */
 static void hold_until(const struct hash *hash, int64_t deadline_ms) {
-    (void)hash;
-    (void)deadline_ms;
+    if (deadline_ms != STM_NO_DEADLINE)
+        stm_read_holds_until(hash->txn, &hash->key, deadline_ms);
 }
 
 static void load(struct hash *hash, const struct stm_entry *entry) {
