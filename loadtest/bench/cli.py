@@ -54,7 +54,7 @@ def find_programs(build_dir: Path, rows: Sequence[Row]) -> dict[str, str]:
     programs = {name: str(build_dir.resolve() / name) for name in (CAPR_KVD, CAPR_LOAD)}
     programs |= {name: name for name in (REDIS, REDIS_BENCHMARK)}
     needed = {CAPR_LOAD, REDIS, REDIS_BENCHMARK}.union(*(row.method.contenders for row in rows))
-    for name in sorted(needed):
+    for name in sorted(needed & programs.keys()):
         if shutil.which(programs[name]) is None:
             raise BenchError(f"cannot find {programs[name]}")
     return programs

@@ -78,6 +78,7 @@ class ServerCpu:
 
     test: str
     pipeline: int
+    prepared_by: str | None = None  # a test that runs as often beforehand, uncounted
     unit = "requests per server CPU second"
     contenders = (CAPR_KVD, REDIS)
 
@@ -87,6 +88,8 @@ class ServerCpu:
             bench.fill(server)
 
             def cost(requests: int) -> float:
+                if self.prepared_by:
+                    bench.run(CAPR_LOAD, server, _benchmark_flags(self.prepared_by, 100, requests))
                 flags = _benchmark_flags(self.test, self.pipeline, requests)
                 before = server.cpu_seconds()
                 bench.run(REDIS_BENCHMARK, server, flags, client_core)
@@ -129,6 +132,23 @@ class Throughput:
         with bench.serve(contender) as server:
             done = bench.run(CAPR_LOAD, server, f"--json --duration {bench.seconds} {self.flags}")
         return Sample(json.loads(done.output)["results"][0]["rps"])
+
+
+@dataclass(frozen=True)
+class Storm:
+    """A long block over keys that four other clients keep writing, beside the same block alone."""
+
+    unit = "milliseconds for the median block"
+    contenders = ("in a storm", "alone")
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        test = "multi-long:length=20000:clients=1"
+        if contender != "alone":
+            test += "+multi-short:length=1:clients=4:pipeline=16"
+        with bench.serve(CAPR_KVD) as server:
+            flags = f"--json --duration {bench.seconds} -r 1000 -t {test}"
+            result = json.loads(bench.run(CAPR_LOAD, server, flags).output)["results"][0]
+        return Sample(result["latency_ms"]["p50"], f"slowest {result['latency_ms']['max']:.1f}")
 
 
 @dataclass(frozen=True)

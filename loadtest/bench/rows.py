@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
-from bench.methods import KEYS, ClientCpu, Memory, Method, ServerCpu, Throughput
+from bench.large_values import (
+    CollectionMemory,
+    Growth,
+    member,
+    random_bit,
+    scored_member,
+    small_hash,
+)
+from bench.methods import KEYS, ClientCpu, Memory, Method, ServerCpu, Storm, Throughput
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,25 @@ ROWS = {
     "multi-short": Row(Throughput(f"-t multi-short --length 4 -r {KEYS} -c 8 -P 50"), 2),
     "multi-long": Row(Throughput(f"-t multi-long --length 1000 -r {KEYS} -c 8 -P 1"), 4),
     "memory": Row(Memory(value_bytes=16), 0.5, lower_is_better=True),
+    "storm": Row(Storm(), 10, lower_is_better=True),
+    **{
+        test: Row(ServerCpu(test, 32, prepared_by="lpush" if test == "lpop" else None), 1.2)
+        for test in ("lpush", "lpop", "sadd", "hset", "zadd", "lrange_100")
+    },
+    **{
+        f"memory-{name}": Row(method, 1, lower_is_better=True)
+        for name, method in {
+            "small-hashes": CollectionMemory(small_hash, 100_000),
+            "list": CollectionMemory(lambda n: ["RPUSH", "k", member(n)]),
+            "set": CollectionMemory(lambda n: ["SADD", "k", member(n)]),
+            "hash": CollectionMemory(lambda n: ["HSET", "k", member(n), f"value:{n}"]),
+            "zset": CollectionMemory(lambda n: ["ZADD", "k", n * 7919 % KEYS, member(n)]),
+            "stream": CollectionMemory(lambda n: ["XADD", "k", "*", "field", member(n)]),
+        }.items()
+    },
+    # Ten times the work, and a logarithm's worth more.
+    "growth-zadd": Row(Growth(scored_member), 15, lower_is_better=True),
+    "growth-setbit": Row(Growth(random_bit), 15, lower_is_better=True),
     "load": Row(ClientCpu("get", pipeline=32), 1),
     "load-unpipelined": Row(ClientCpu("get", pipeline=1), 1),
 }
