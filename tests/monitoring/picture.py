@@ -15,6 +15,7 @@ from harness.wait import wait_until
 from monitoring.browser import Browser
 from monitoring.web import Web
 
+BROWSER_START_S = 8
 SECONDS = 30
 MIX = (
     "multi-conflict",
@@ -26,16 +27,16 @@ MIX = (
 
 def take_picture(directory):
     web = Web(free_port())
-    with Server.capr(directory, "--http-port", web.port) as server:
-        load = [BUILD_DIR / "capr-load", "-p", server.port, "--duration", SECONDS + 4]
-        with (
-            subprocess.Popen([*map(str, load), "-t", "+".join(MIX)]),
-            Browser(directory) as browser,
-        ):
-            time.sleep(SECONDS - 2)
-            wait_until(lambda: len(web.live()["history"]) >= SECONDS, "the charts are full")
-            browser.open(web.url, width=1280, height=812, scale=1.5)
-            return browser.screenshot()
+    with Browser(directory) as browser:
+        # Chromium is busy for a while after it starts, which must not show in the charts.
+        time.sleep(BROWSER_START_S)
+        with Server.capr(directory, "--http-port", web.port) as server:
+            load = [BUILD_DIR / "capr-load", "-p", server.port, "--duration", SECONDS + 3]
+            with subprocess.Popen([*map(str, load), "-t", "+".join(MIX)]):
+                time.sleep(SECONDS - 1)
+                wait_until(lambda: len(web.live()["history"]) >= SECONDS, "the charts are full")
+                browser.open(web.url, width=1280, height=812, scale=1.5)
+                return browser.screenshot()
 
 
 if __name__ == "__main__":
