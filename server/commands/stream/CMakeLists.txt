@@ -1,1 +1,2 @@
-target_sources(capr-commands PRIVATE register.c)
+target_sources(capr-commands PRIVATE
+  access.c claims.c groups.c info.c pending.c ranges.c reads.c register.c terms.c writes.c)

@@ -1,0 +1,11 @@
+#pragma once
+
+#include "server/commands/command.h"
+
+extern const struct command stream_writes_family[];
+extern const struct command stream_ranges_family[];
+extern const struct command stream_reads_family[];
+extern const struct command stream_groups_family[];
+extern const struct command stream_pending_family[];
+extern const struct command stream_claims_family[];
+extern const struct command stream_info_family[];

@@ -1,0 +1,315 @@
+/* XADD, XTRIM, XDEL and XSETID: the commands that change a stream's entries and its counters. */
+#include "server/commands/blocking.h"
+#include "server/commands/stream/access.h"
+#include "server/commands/stream/families.h"
+#include "server/commands/stream/terms.h"
+
+/* What an approximate trim may remove when it is given no LIMIT. */
+enum {
+    TRIM_DEFAULT_CHUNKS = 100,
+    TRIM_DEFAULT_ENTRIES = 10000, /* if chunks have no most entries */
+    TRIM_DEFAULT_MAX_ENTRIES = 1000000,
+    NO_LIMIT_GIVEN = -1,
+};
+
+static bool refuse(struct call *call, const char *why) {
+    resp_error(call->out, "ERR %s", why);
+    return false;
+}
+
+static bool argument_natural(struct call *call, size_t index, const char *if_negative,
+                             int64_t *value) {
+    return argument_integer(call, index, value) && (*value >= 0 || refuse(call, if_negative));
+}
+
+/* ---- Trimming ---- */
+
+struct options {
+    struct stream_trim trim;
+    bool trims;
+    int64_t limit;
+    bool must_exist;
+    size_t end; /* the index of the first argument that is not an option */
+};
+
+/* Leaves `*index` at the threshold. */
+static bool parse_threshold(struct call *call, size_t *index, struct options *options) {
+    if (options->trims)
+        return refuse(call,
+                      "syntax error, MAXLEN and MINID options at the same time are not compatible");
+    options->trims = true;
+    bool is_by_id = argument_is(call, (*index)++, "minid");
+    options->trim.whole_chunks_only = argument_is_option(call, *index, "~");
+    *index += options->trim.whole_chunks_only || argument_is_option(call, *index, "=");
+    if (is_by_id)
+        return argument_id(call, *index, &options->trim.min_id);
+
+    int64_t length;
+    if (!argument_natural(call, *index, "The MAXLEN argument must be >= 0.", &length))
+        return false;
+    options->trim.max_length = (uint64_t)length;
+    return true;
+}
+
+static bool parse_options(struct call *call, bool is_xadd, struct options *options) {
+    *options = (struct options){.trim = {.max_length = UINT64_MAX, .max_removed = UINT64_MAX},
+                                .limit = NO_LIMIT_GIVEN};
+    size_t i = 2;
+    for (; i < call_argc(call); i++) {
+        if (argument_is_option(call, i, "maxlen") || argument_is_option(call, i, "minid")) {
+            if (!parse_threshold(call, &i, options))
+                return false;
+        } else if (argument_is_option(call, i, "limit")) {
+            if (!argument_natural(call, ++i, "The LIMIT argument must be >= 0.", &options->limit))
+                return false;
+        } else if (is_xadd && argument_is(call, i, "nomkstream")) {
+            options->must_exist = true;
+        } else {
+            break;
+        }
+    }
+    options->end = i;
+    return is_xadd || i == call_argc(call) || refuse(call, "syntax error");
+}
+
+static uint64_t default_trim_limit(const struct config *config) {
+    uint64_t entries = (uint64_t)config_value(&config->stream_node_max_entries);
+    if (entries == 0)
+        return TRIM_DEFAULT_ENTRIES;
+    return entries < TRIM_DEFAULT_MAX_ENTRIES / TRIM_DEFAULT_CHUNKS ? entries * TRIM_DEFAULT_CHUNKS
+                                                                    : TRIM_DEFAULT_MAX_ENTRIES;
+}
+
+static bool settle_limit(struct call *call, bool is_xadd, struct options *options) {
+    if (options->limit > 0 && !options->trims)
+        return refuse(call,
+                      "syntax error, LIMIT cannot be used without specifying a trimming strategy");
+    if (!is_xadd && !options->trims)
+        return refuse(call, "syntax error, XTRIM must be called with a trimming strategy");
+    if (!options->trim.whole_chunks_only)
+        return options->limit == NO_LIMIT_GIVEN ||
+               refuse(call, "syntax error, LIMIT cannot be used without the special ~ option");
+    if (options->limit == NO_LIMIT_GIVEN)
+        options->trim.max_removed = default_trim_limit(call->config);
+    else if (options->limit > 0)
+        options->trim.max_removed = (uint64_t)options->limit;
+    return true;
+}
+
+static uint64_t trim_stream(struct call *call, struct stream_handle *handle,
+                            const struct stream_trim *trim) {
+    uint64_t count = stream_count_excess(handle->stream, trim);
+    if (count > 0) {
+        stream_delete_oldest(edit_stream(call, handle), count);
+        call_notify(call, EVENT_STREAM, "xtrim", &handle->key);
+    }
+    return count;
+}
+
+static void run_xtrim(struct call *call) {
+    struct options options;
+    struct stream_handle handle;
+    if (parse_options(call, false, &options) && settle_limit(call, false, &options) &&
+        lookup_stream(call, 1, LOOKUP_TO_WRITE, &handle))
+        resp_integer(call->out,
+                     handle.stream ? (int64_t)trim_stream(call, &handle, &options.trim) : 0);
+}
+
+/* ---- XADD ---- */
+
+struct wanted_id {
+    struct stream_id id;
+    bool has_ms;
+    bool has_seq;
+};
+
+static bool parse_wanted_id(struct call *call, size_t index, struct wanted_id *wanted) {
+    struct slice text = call_arg(call, index);
+    if (slice_is(text, "*"))
+        return true;
+    wanted->has_ms = true;
+    wanted->has_seq = text.len < 2 || text.data[text.len - 1] != '*' ||
+                      memchr(text.data, '-', text.len) != text.data + text.len - 2;
+    text.len -= wanted->has_seq ? 0 : 2;
+    if (stream_id_parse(text, 0, &wanted->id))
+        return true;
+    reply_invalid_id(call);
+    return false;
+}
+
+static bool choose_id(struct call *call, struct wanted_id wanted, struct stream_id last,
+                      struct stream_id *id) {
+    struct stream_id next = last;
+    if (!stream_id_increment(&next))
+        return refuse(call,
+                      "The stream has exhausted the last possible ID, unable to add more items");
+    if (!wanted.has_ms) {
+        uint64_t now_ms = (uint64_t)stm_now(call->txn);
+        *id = now_ms > last.ms ? (struct stream_id){now_ms, 0} : next;
+        return true;
+    }
+    *id = !wanted.has_seq && wanted.id.ms == next.ms ? next : wanted.id;
+    return stream_id_less(last, *id) ||
+           refuse(call,
+                  "The ID specified in XADD is equal or smaller than the target stream top item");
+}
+
+static bool gather_strings(struct call *call, size_t index, struct stream_addition *addition) {
+    addition->strings = call->request.argv + index;
+    addition->string_count = call_argc(call) - index;
+    addition->string_bytes = 0;
+    for (size_t i = 0; i < addition->string_count; i++)
+        addition->string_bytes += addition->strings[i].len;
+    return addition->string_bytes + addition->string_count <= CHUNK_MAX_BYTES ||
+           refuse(call, "Elements are too large to be stored");
+}
+
+static bool parse_xadd(struct call *call, struct options *options, struct wanted_id *wanted) {
+    if (!parse_options(call, true, options))
+        return false;
+    size_t rest = call_argc(call) - options->end;
+    if ((rest > 0 && !parse_wanted_id(call, options->end, wanted)) ||
+        !settle_limit(call, true, options))
+        return false;
+    if (rest < 3 || rest % 2 == 0) {
+        reply_wrong_arity(call);
+        return false;
+    }
+    return !wanted->has_seq || !stream_id_equal(wanted->id, STREAM_ID_MIN) ||
+           refuse(call, "The ID specified in XADD must be greater than 0-0");
+}
+
+static void run_xadd(struct call *call) {
+    struct options options;
+    struct wanted_id wanted = {0};
+    struct stream_handle handle;
+    if (!parse_xadd(call, &options, &wanted) || !lookup_stream(call, 1, LOOKUP_TO_WRITE, &handle))
+        return;
+    if (handle.stream == NULL && options.must_exist) {
+        resp_null(call->out);
+        return;
+    }
+    struct stream_addition addition;
+    struct stream_id last = handle.stream ? handle.stream->last_id : STREAM_ID_MIN;
+    if (!choose_id(call, wanted, last, &addition.id) ||
+        !gather_strings(call, options.end + 1, &addition))
+        return;
+
+    struct chunk_limits limits = {(size_t)config_value(&call->config->stream_node_max_entries),
+                                  (size_t)config_value(&call->config->stream_node_max_bytes)};
+    stream_append(edit_stream(call, &handle), &addition, limits);
+    call_notify(call, EVENT_STREAM, "xadd", &handle.key);
+    if (options.trims)
+        trim_stream(call, &handle, &options.trim);
+    call_signal_ready(call, &handle.key);
+    reply_id(call, addition.id);
+}
+
+/* ---- XDEL ---- */
+
+static void run_xdel(struct call *call) {
+    struct stream_handle handle;
+    if (!lookup_stream(call, 1, LOOKUP_TO_WRITE, &handle))
+        return;
+    if (handle.stream == NULL) {
+        resp_integer(call->out, 0);
+        return;
+    }
+    const struct stream_id *ids = argument_ids(call, 2);
+    if (ids == NULL)
+        return;
+
+    int64_t deleted = 0;
+    for (size_t i = 0; i < call_argc(call) - 2; i++) {
+        struct stream_entry entry;
+        if (stream_find(handle.stream, ids[i], &entry)) {
+            stream_delete(edit_stream(call, &handle), &entry);
+            deleted++;
+        }
+    }
+    if (deleted > 0)
+        call_notify(call, EVENT_STREAM, "xdel", &handle.key);
+    resp_integer(call->out, deleted);
+}
+
+/* ---- XSETID ---- */
+
+struct counters {
+    struct stream_id last_id;
+    struct stream_id max_deleted_id; /* 0-0 leaves it as it is */
+    int64_t entries_added;           /* and so does a negative number */
+};
+
+static bool parse_counters(struct call *call, struct counters *counters) {
+    *counters = (struct counters){.entries_added = -1};
+    if (!argument_id(call, 2, &counters->last_id))
+        return false;
+    for (size_t i = 3; i < call_argc(call); i += 2) {
+        if (argument_is_option(call, i, "entriesadded")) {
+            if (!argument_natural(call, i + 1, "entries_added must be positive",
+                                  &counters->entries_added))
+                return false;
+        } else if (argument_is_option(call, i, "maxdeletedid")) {
+            if (!argument_id(call, i + 1, &counters->max_deleted_id))
+                return false;
+            if (stream_id_less(counters->last_id, counters->max_deleted_id))
+                return refuse(call, "The ID specified in XSETID is smaller than the provided "
+                                    "max_deleted_entry_id");
+        } else {
+            return refuse(call, "syntax error");
+        }
+    }
+    return true;
+}
+
+static bool check_counters(struct call *call, const struct stream *stream,
+                           const struct counters *counters) {
+    if (stream_id_less(counters->last_id, stream->max_deleted_id))
+        return refuse(call,
+                      "The ID specified in XSETID is smaller than current max_deleted_entry_id");
+    if (stream_id_less(counters->last_id, stream_edge_id(stream, STREAM_BACKWARD)))
+        return refuse(call,
+                      "The ID specified in XSETID is smaller than the target stream top item");
+    if (counters->entries_added >= 0 && (uint64_t)counters->entries_added < stream->length)
+        return refuse(
+            call, "The entries_added specified in XSETID is smaller than the target stream length");
+    return true;
+}
+
+static void run_xsetid(struct call *call) {
+    struct counters counters;
+    struct stream_handle handle;
+    if (!parse_counters(call, &counters) ||
+        !lookup_existing_stream(call, 1, LOOKUP_TO_WRITE, &handle) ||
+        !check_counters(call, handle.stream, &counters))
+        return;
+
+    struct stream *stream = edit_stream(call, &handle);
+    stream->last_id = counters.last_id;
+    if (counters.entries_added >= 0)
+        stream->entries_added = (uint64_t)counters.entries_added;
+    if (!stream_id_equal(counters.max_deleted_id, STREAM_ID_MIN))
+        stream->max_deleted_id = counters.max_deleted_id;
+    call_notify(call, EVENT_STREAM, "xsetid", &handle.key);
+    resp_ok(call->out);
+}
+
+const struct command stream_writes_family[] = {
+    {"xadd", run_xadd, -5, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM | CMD_FAST, ACL_STREAM,
+     .keys = {1, 1, 1, KEY_RW | KEY_UPDATE}, .group = "stream", .since = "5.0.0",
+     .syntax = "key [NOMKSTREAM] [(MAXLEN|MINID) [=|~] threshold [LIMIT count:integer]] (*|id) "
+               "(field value)...",
+     .summary = "Adds an entry at the end of a stream, and may trim the other end."},
+    {"xtrim", run_xtrim, -4, ROUTE_SHORT, CMD_WRITE, ACL_STREAM,
+     .keys = {1, 1, 1, KEY_RW | KEY_DELETE}, .group = "stream", .since = "5.0.0",
+     .syntax = "key (MAXLEN|MINID) [=|~] threshold [LIMIT count:integer]",
+     .summary = "Removes the oldest entries of a stream."},
+    {"xdel", run_xdel, -3, ROUTE_SHORT, CMD_WRITE | CMD_FAST, ACL_STREAM,
+     .keys = {1, 1, 1, KEY_RW | KEY_DELETE}, .group = "stream", .since = "5.0.0",
+     .syntax = "key id...", .summary = "Removes entries from a stream by their IDs."},
+    {"xsetid", run_xsetid, -3, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM | CMD_FAST, ACL_STREAM,
+     .keys = {1, 1, 1, KEY_RW | KEY_UPDATE}, .group = "stream", .since = "5.0.0",
+     .syntax = "key last-id [ENTRIESADDED entries-added:integer] [MAXDELETEDID max-deleted-id]",
+     .summary = "Sets a stream's last ID and its counters."},
+    {0},
+};
