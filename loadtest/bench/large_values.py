@@ -8,6 +8,7 @@ from bench.methods import CAPR_KVD, REDIS, Bench, Sample
 from bench.wire import Request, encode, send
 
 BATCH_REQUESTS = 1000  # so that buffers are no part of what is measured
+WARM_UP_BATCHES = 8
 BITMAP_BITS = 16 * 2**20 * 8
 
 
@@ -30,7 +31,10 @@ class CollectionMemory:
 
     def sample(self, bench: Bench, contender: str) -> Sample:
         with bench.serve(contender) as server:
-            send(server, encode([self.request(0), ["FLUSHALL"]]))  # pages in the code
+            for _ in range(WARM_UP_BATCHES):  # pages in the code, and each thread's buffers
+                send(
+                    server, encode([self.request(0), ["DEL", self.request(0)[1]]] * BATCH_REQUESTS)
+                )
             empty = server.resident_bytes()
             for first in range(0, self.count, BATCH_REQUESTS):
                 send(server, encode(map(self.request, range(first, first + BATCH_REQUESTS))))

@@ -70,8 +70,11 @@ static bool extend(struct tree *tree, const struct tree_cursor *cursor,
     size_t rank = tree_rank(cursor);
     if (rank != 0 && rank != tree->count)
         return false;
+    /* A tree that has filled several leaves will fill this one too, so it need not grow by steps.
+     */
+    size_t capacity = tree->root->height ? leaf_max_capacity(cursor->leaf) : 0;
     struct tree_node *full = &leaf_trim(cursor->leaf)->node;
-    struct tree_node *fresh = &leaf_create(tree->layout, record)->node;
+    struct tree_node *fresh = &leaf_create(tree->layout, record, capacity)->node;
     graft(tree, cursor, rank ? full : fresh, rank ? fresh : full);
     return true;
 }
@@ -111,7 +114,7 @@ void tree_insert(struct tree *tree, struct tree_cursor *cursor, const struct tre
     if (tree->root)
         insert_staged(tree, cursor, &staged);
     else
-        tree->root = &leaf_create(tree->layout, &staged)->node;
+        tree->root = &leaf_create(tree->layout, &staged, 0)->node;
     tree->count++;
 }
 

@@ -209,8 +209,11 @@ struct tree_leaf *leaf_insert(struct tree_leaf *leaf, size_t index, size_t offse
     return leaf;
 }
 
-struct tree_leaf *leaf_create(enum tree_layout layout, const struct staged_record *record) {
+struct tree_leaf *leaf_create(enum tree_layout layout, const struct staged_record *record,
+                              size_t least_capacity) {
     size_t capacity = capacity_for(sizeof(struct leaf_slot) + record->size);
+    if (capacity < least_capacity)
+        capacity = least_capacity;
     return leaf_insert(allocate(layout, capacity, 0), 0, 0, record);
 }
 

@@ -11,12 +11,13 @@
 #include "server/values/tree/node.h"
 
 enum {
-    /* Allocations. A sequence's are large to be compact; the others small to be quick to edit. */
-    SEQUENCE_LEAF_MAX_BYTES = 8192,
+    /* Allocations. A sequence's are large to be compact, and of a size that jemalloc keeps four to
+     * a slab; the others are small to be quick to edit. */
+    SEQUENCE_LEAF_MAX_BYTES = 7168,
     KEYED_LEAF_MAX_BYTES = 2048,
 
     /* The longest elements that lie in the leaf. */
-    SEQUENCE_INLINE_MAX_BYTES = 4000,
+    SEQUENCE_INLINE_MAX_BYTES = 3500,
     KEYED_INLINE_MAX_BYTES = 256,
 };
 
@@ -87,7 +88,9 @@ struct pack_blob *blob_create(size_t len);
 
 /* ---- Making and changing leaves ---- */
 
-struct tree_leaf *leaf_create(enum tree_layout layout, const struct staged_record *record);
+/* It has room for the record, or `least_capacity` bytes if that is more. */
+struct tree_leaf *leaf_create(enum tree_layout layout, const struct staged_record *record,
+                              size_t least_capacity);
 struct tree_leaf *leaf_copy(const struct tree_leaf *leaf);
 
 /* Before it is freed. */
