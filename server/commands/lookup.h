@@ -9,6 +9,7 @@ enum lookup_purpose {
     LOOKUP_TO_READ,    /* a hit or a miss, and a use of the key */
     LOOKUP_TO_WRITE,   /* only a use */
     LOOKUP_TO_INSPECT, /* only a hit or a miss */
+    LOOKUP_QUIETLY,    /* the same, and a miss raises no event */
 };
 
 /* NULL if the key is absent. The entry is valid until the key is next written. */
@@ -18,10 +19,10 @@ static inline const struct stm_entry *lookup_any(struct call *call, const struct
     if (purpose != LOOKUP_TO_WRITE) {
         call->hits += entry != NULL;
         call->misses += entry == NULL;
-        if (entry == NULL)
+        if (entry == NULL && purpose != LOOKUP_QUIETLY)
             call_notify(call, EVENT_MISS, "keymiss", key);
     }
-    if (entry && purpose != LOOKUP_TO_INSPECT)
+    if (entry && (purpose == LOOKUP_TO_READ || purpose == LOOKUP_TO_WRITE))
         stm_entry_touch(entry, stm_now(call->txn));
     return entry;
 }

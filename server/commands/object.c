@@ -5,7 +5,7 @@
 /* Replies with a null if the key is absent. */
 static const struct stm_entry *inspect(struct call *call) {
     struct stm_key key = call_key(call, 2);
-    const struct stm_entry *entry = lookup_any(call, &key, LOOKUP_TO_INSPECT);
+    const struct stm_entry *entry = lookup_any(call, &key, LOOKUP_QUIETLY);
     if (entry == NULL)
         resp_null(call->out);
     return entry;

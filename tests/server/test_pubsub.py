@@ -45,7 +45,7 @@ def transcript(server, protocol):
         name, *command = words(step)
         client = clients[name]
         client.send(*command)
-        if command[0] == "MULTI" or lines[-1:] and is_queuing(lines[-1], name, command):
+        if command[0] == "MULTI" or (lines and is_queuing(lines[-1], name, command)):
             lines.append((name, command, [client.read()]))
         else:
             lines.append((name, command, heard(client)))
