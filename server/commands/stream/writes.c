@@ -302,7 +302,7 @@ const struct command stream_writes_family[] = {
      .summary = "Adds an entry at the end of a stream, and may trim the other end."},
     {"xtrim", run_xtrim, -4, ROUTE_SHORT, CMD_WRITE, ACL_STREAM,
      .keys = {1, 1, 1, KEY_RW | KEY_DELETE}, .group = "stream", .since = "5.0.0",
-     .syntax = "key (MAXLEN|MINID) [=|~] threshold [LIMIT count:integer]",
+     .syntax = "key ((MAXLEN|MINID) [=|~] threshold [LIMIT count:integer])",
      .summary = "Removes the oldest entries of a stream."},
     {"xdel", run_xdel, -3, ROUTE_SHORT, CMD_WRITE | CMD_FAST, ACL_STREAM,
      .keys = {1, 1, 1, KEY_RW | KEY_DELETE}, .group = "stream", .since = "5.0.0",
