@@ -2,7 +2,6 @@
 
 import os
 import pty
-import re
 import select
 import subprocess
 import termios
@@ -10,16 +9,19 @@ import termios
 import pytest
 
 from admin.replies import assert_same_replies, each_protocol, pairs, words
+from harness import manual
 from harness.resp import Set, Simple
-from harness.settings import REPOSITORY
 from harness.wait import wait_until
 
 # Where Redis 7.2 has moved on from the oracle.
-NEWER_COMMANDS = {b"client|setinfo"}
+NEWER_COMMANDS = {b"client|setinfo", b"hexpire", b"hexpireat", b"hexpiretime", b"hpersist", b"httl"}
+NEWER_COMMANDS |= {b"hpexpire", b"hpexpireat", b"hpexpiretime", b"hpttl"}
 # The server's own, which no Redis has.
 OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
 NEWER_COMMANDS |= OWN_COMMANDS
 NEWER_ARITIES = {b"command|getkeys": -3, b"command|getkeysandflags": -3}
+NEWER_ARITIES |= {b"zrank": -3, b"zrevrank": -3}
+NEWER_SYNTAXES = {b"hscan", b"pfmerge"}
 
 ARITY, TIPS, KEY_SPECS, SUBCOMMANDS = 1, 7, 8, 9
 
@@ -76,14 +78,15 @@ def shape(arguments):
 
 def test_arguments_have_the_shape_that_redis_gives(server, redis):
     ours, theirs = server.connect(3), redis.connect(3)
-    # The oracle wraps an argument of these in a group of one, which a row's syntax cannot say.
-    regrouped = {b"client|list", b"config|get"}
-    names = set(names_of(ours)) - NEWER_COMMANDS - NEWER_ARITIES.keys() - regrouped
+    # The oracle groups the arguments of these in a way that a row's syntax cannot say.
+    regrouped = {b"client|list", b"config|get", b"psubscribe", b"xinfo|stream", b"xtrim"}
+    names = set(names_of(ours)) - NEWER_COMMANDS - NEWER_ARITIES.keys() - NEWER_SYNTAXES
+    names -= regrouped
     found, expected = (
         {name: shape(docs_of(client, name).get(b"arguments", [])) for name in names}
         for client in (ours, theirs)
     )
-    assert found == expected
+    assert [name for name in sorted(names) if found[name] != expected[name]] == []
 
 
 @each_protocol
@@ -97,11 +100,9 @@ def test_the_lists_of_commands_agree(protocol, server):
     assert everything == names_of(client)
 
 
-def test_the_manual_names_every_command(client):
-    manual = (REPOSITORY / "docs" / "commands.md").read_text()
-    table = manual.partition("\n## ")[0]
-    named = set(re.findall(r"\b[A-Z]+\b", table))
-    assert {name.decode().upper().split("|")[-1] for name in names_of(client)} - named == set()
+def test_the_manual_is_current(server, redis):
+    expected = manual.render(server.connect(3), redis.connect(3))
+    assert manual.PAGE.read_text() == expected, "run scripts/document-commands"
 
 
 @each_protocol
@@ -109,6 +110,9 @@ def test_command_answers_as_redis_does(protocol, server, redis):
     requests = """
         GET a ; get a b ; nothing a ; PING a ; MSET a 1 b 2 ; MSET a 1 b ; DEL a b c ;
         SET a get ; SET a b NX Get ; RENAME a b ; COPY a b DB 1 ; LCS a b LEN ; WATCH a b ;
+        LMPOP 2 a b LEFT ; LMPOP 3 a LEFT ; LMPOP x a LEFT ; BLPOP a b 0 ; ZUNIONSTORE a 2 b c ;
+        BLMPOP 0 1 a LEFT ; XREAD COUNT 1 STREAMS a b 0 0 ; SORT a STORE b ; SORT_RO a BY b ;
+        GEORADIUS a 0 0 1 m STORE b ; SPUBLISH a b ;
         OBJECT ENCODING a ; OBJECT nothing a ; OBJECT HELP ; OBJECT ENCODING ; 'object|freq' a
     """
     lines = [
@@ -133,10 +137,10 @@ def test_a_filter_keeps_what_it_keeps_in_redis(condition, client, redis):
     command = ("COMMAND", "LIST", "FILTERBY", *words(condition))
     expected = set(redis.connect().call(*command)) & set(names_of(client))
     assert expected
-    assert sorted(n for n in client.call(*command) if n not in OWN_COMMANDS) == sorted(expected)
+    assert sorted(n for n in client.call(*command) if n not in NEWER_COMMANDS) == sorted(expected)
 
 
-@pytest.mark.parametrize("parent", ["CLIENT", "COMMAND", "CONFIG", "CONFLICTS"])
+@pytest.mark.parametrize("parent", ["CLIENT", "COMMAND", "CONFIG", "CONFLICTS", "PUBSUB"])
 def test_help_lists_every_subcommand(parent, client):
     lines = client.call(parent, "HELP")
     assert all(isinstance(line, Simple) for line in lines)

@@ -5,7 +5,7 @@ from itertools import chain
 import pytest
 
 from admin.replies import assert_same_replies
-from harness.resp import OK
+from harness.resp import OK, Error, Null
 from harness.wait import in_parallel
 from server.differential.compare import name_of
 from server.differential.draw import Draw
@@ -40,11 +40,20 @@ def with_expiry_noticed(commands):
             yield ["TYPE", command[1]]
 
 
-def comparable(events, commands):
-    """Which keys SORT misses depends on the order of a set, and it always stores a `new` key."""
-    if not any(name_of(command).startswith("SORT") for command in commands):
-        return events
-    return [event for event in events if not event[0].endswith((b":keymiss", b":new"))]
+def events_not_compared(commands, replies):
+    """The differences that the manual lists."""
+    for command, reply in zip(commands, replies, strict=True):
+        name = name_of(command)
+        if name.startswith("SORT"):
+            yield from (b":keymiss", b":new")
+        elif isinstance(reply, Error):
+            yield b":keymiss"
+        elif name == "BITFIELD" and Null.BULK in reply:
+            yield b":setbit"
+
+
+def without(ignored, events):
+    return [event for event in events if not event[0].endswith(ignored)]
 
 
 @each_placement
@@ -58,11 +67,22 @@ def test_random_commands_raise_the_events_that_they_raise_in_redis(
     seen = set()
     for _ in range(2000):
         commands = list(with_expiry_noticed(generate(d, 1, [rng.choice(FAMILIES)])))
-        client.run([["MULTI"], *commands, ["EXEC"]])
+        replies = client.run([["MULTI"], *commands, ["EXEC"]])[-1]
+        ignored = tuple(events_not_compared(commands, replies))
         expected = events(theirs)
-        assert comparable(events(ours), commands) == comparable(expected, commands), commands
+        assert without(ignored, events(ours)) == without(ignored, expected), commands
         seen |= {channel.partition(b":")[2] for channel, _ in expected}
-    assert seen >= {b"new", b"keymiss", b"del", b"set", b"lpush", b"sadd", b"hset", b"zadd"}
+    assert seen >= {
+        b"new",
+        b"keymiss",
+        b"del",
+        b"set",
+        b"lpush",
+        b"sadd",
+        b"hset",
+        b"zadd",
+        b"xadd",
+    }
 
 
 @pytest.mark.parametrize("classes", ["K$", "Eg", "KEl", "A", "KE", "Kn", "Em"])
