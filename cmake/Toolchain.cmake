@@ -27,6 +27,10 @@ if(CAPR_SANITIZE)
                       -fno-omit-frame-pointer -O1 -UNDEBUG)
   add_link_options(-fsanitize=${CAPR_SANITIZE})
 elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
+  # GCC clears a struct of a hundred bytes with `rep stos`, which takes as long as a hash lookup.
+  if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
+    add_compile_options(-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign)
+  endif()
   # A request crosses five libraries; link-time optimisation makes those calls free.
   include(CheckIPOSupported)
   check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)

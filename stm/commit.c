@@ -111,10 +111,17 @@ static void publish_key(struct stm_txn *txn, struct item *item) {
             return;
     } else if (store_overwrite(txn->thread, &txn->moment, &key, item->base.entry,
                                item->version->value.entry)) {
+        item->base.entry = NULL;
         return;
     }
+
+    struct stm_entry *entry = item->version->value.entry;
+    if (entry && entry_is_shared(entry)) { /* it may be in the workspace's own memory */
+        entry = entry_create(key.name, stm_entry_shape(entry), txn->moment.now_ms, entry);
+        entry_release(item->version->value.entry);
+    }
     struct place place = place_find(txn->map, &key);
-    store_replace(txn->thread, &txn->moment, &place, item->version->value.entry);
+    store_replace(txn->thread, &txn->moment, &place, entry);
     item->version->value.entry = place.entry;
 }
 

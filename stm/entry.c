@@ -5,6 +5,7 @@
 #include "base/mem.h"
 
 enum {
+    NEVER_FREED = 1 << 30, /* as a count of references */
     KIND_BITS = 32 - STM_STAMP_BITS,
     ALLOCATION_UNIT_BYTES = 16, /* also the alignment that table slots rely on */
 };
@@ -54,12 +55,15 @@ static void destroy_object(struct stm_entry *entry) {
         object->type->destroy(object);
 }
 
-struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
-                               const struct stm_entry *original) {
+size_t entry_footprint(struct slice name, struct stm_shape shape) {
+    return footprint(name.len, shape.size, shape.deadline_ms != STM_NO_DEADLINE);
+}
+
+static inline struct stm_entry *initialise(struct stm_entry *entry, uint32_t references,
+                                           struct slice name, struct stm_shape shape,
+                                           int64_t now_ms, const struct stm_entry *original) {
     assert(name.len <= STM_MAX_BYTES);
-    struct stm_entry *entry =
-        mem_alloc(footprint(name.len, shape.size, shape.deadline_ms != STM_NO_DEADLINE));
-    *entry = (struct stm_entry){.references = 1, .name_len = (uint32_t)name.len};
+    *entry = (struct stm_entry){.references = references, .name_len = (uint32_t)name.len};
     memcpy(entry->bytes, name.data, name.len);
     if (original) {
         struct slice value = stm_entry_value(original);
@@ -71,6 +75,16 @@ struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_
         set_object(entry, object ? object->type->copy(object) : NULL);
     }
     return entry;
+}
+
+struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
+                               const struct stm_entry *original) {
+    return initialise(mem_alloc(entry_footprint(name, shape)), 1, name, shape, now_ms, original);
+}
+
+struct stm_entry *entry_create_at(void *memory, struct slice name, struct stm_shape shape,
+                                  int64_t now_ms, const struct stm_entry *original) {
+    return initialise(memory, NEVER_FREED, name, shape, now_ms, original);
 }
 
 struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms,
@@ -87,14 +101,11 @@ struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape,
     return entry;
 }
 
-bool entry_copy_value(struct stm_entry *to, const struct stm_entry *from) {
+void entry_overwrite(struct stm_entry *to, const struct stm_entry *from) {
     uint32_t word = atomic_load_explicit(&from->kind_and_stamp, memory_order_relaxed);
-    if (to->size != from->size || stm_entry_kind(to) != (uint8_t)word || (word & STM_KIND_OBJECT) ||
-        stm_entry_deadline(to) != stm_entry_deadline(from))
-        return false;
     atomic_store_explicit(&to->kind_and_stamp, word, memory_order_relaxed);
     memcpy(entry_bytes(to), stm_entry_value(from).data, from->size);
-    return true;
+    atomic_store_explicit(&to->references, 1, memory_order_relaxed); /* the unlock publishes it */
 }
 
 struct stm_entry *entry_retain(struct stm_entry *entry) {
@@ -104,8 +115,10 @@ struct stm_entry *entry_retain(struct stm_entry *entry) {
 }
 
 void entry_release(struct stm_entry *entry) {
-    if (entry && (!entry_is_shared(entry) ||
-                  atomic_fetch_sub_explicit(&entry->references, 1, memory_order_acq_rel) == 1)) {
+    uint32_t references = entry ? entry_references(entry) : NEVER_FREED;
+    if (references == 1 ||
+        (references < NEVER_FREED &&
+         atomic_fetch_sub_explicit(&entry->references, 1, memory_order_acq_rel) == 1)) {
         destroy_object(entry);
         free(entry);
     }

@@ -110,12 +110,19 @@ static inline bool entry_is_shared(const struct stm_entry *entry) {
 struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
                                const struct stm_entry *original);
 
+/* The same, in memory of the caller's, which has entry_footprint() bytes. Such an entry counts as
+ * shared, is never freed, and must not be published. The shape has no object. */
+size_t entry_footprint(struct slice name, struct stm_shape shape);
+struct stm_entry *entry_create_at(void *memory, struct slice name, struct stm_shape shape,
+                                  int64_t now_ms, const struct stm_entry *original);
+
 /* For an entry that is not shared. It may move. With `keep`, the value stays as far as it fits. */
 struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape, int64_t now_ms,
                                 bool keep);
 
-/* Between two entries of one key, if they have the same shape and no object. */
-bool entry_copy_value(struct stm_entry *to, const struct stm_entry *from);
+/* Copies between entries of one key and one shape, with no object, and drops the caller's reference
+ * to `to`. The caller holds the stripe's lock, and only the table has another. */
+void entry_overwrite(struct stm_entry *to, const struct stm_entry *from);
 
 /* Both accept NULL. */
 struct stm_entry *entry_retain(struct stm_entry *entry);

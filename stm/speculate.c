@@ -36,12 +36,14 @@ static struct item *add_item(struct stm_txn *txn, const struct stm_key *key, enu
 
 /* The key's item, noted as touched by the running step. */
 static struct item *touch(struct stm_txn *txn, const struct stm_key *key, enum item_kind kind) {
-    struct stm_key source_key = *key;
-    if (kind == ITEM_KEY)
-        source_key.db = view_source(&txn->view, key->db);
-    struct item *item = workspace_find(&txn->workspace, &source_key, kind);
+    struct stm_key source_key;
+    if (kind == ITEM_KEY && view_is_changed(&txn->view)) {
+        source_key = (struct stm_key){key->name, key->hash, view_source(&txn->view, key->db)};
+        key = &source_key;
+    }
+    struct item *item = workspace_find(&txn->workspace, key, kind);
     if (item == NULL)
-        item = add_item(txn, &source_key, kind);
+        item = add_item(txn, key, kind);
     if (txn->attempt.recovery == RECOVER_RESTART)
         return item;
 
@@ -125,12 +127,25 @@ void stm_read_holds_until(struct stm_txn *txn, const struct stm_key *key, int64_
 }
 
 static bool edits_in_place(const struct version *version, uint32_t step) {
-    if (version == NULL || version->value.entry == NULL)
+    if (version == NULL || version->value.entry == NULL || entry_is_shared(version->value.entry))
         return false;
     const struct stm_entry *entry = version->value.entry;
     uint32_t edits_that_pay = stm_entry_object(entry) ? version->depth / OBJECT_COPIES_PER_SPACING
                                                       : entry->size / COPY_BYTES_PER_EDIT;
     return version->last_step == step || version->edits <= edits_that_pay;
+}
+
+/* A small value that keeps its shape will be copied into the committed entry, so it need not be
+ * allocated: beside its item, it costs no cache miss. Once for each item, or the arena would grow
+ * with every rollback. */
+static struct stm_entry *create_version(struct stm_txn *txn, struct item *item,
+                                        struct stm_shape shape, const struct stm_entry *original) {
+    struct slice name = item->reader.key.name;
+    if (item->has_drafted || !store_may_overwrite(item->base.entry, shape))
+        return entry_create(name, shape, txn->moment.now_ms, original);
+    item->has_drafted = true;
+    void *memory = arena_alloc(&txn->workspace.arena, entry_footprint(name, shape));
+    return entry_create_at(memory, name, shape, txn->moment.now_ms, original);
 }
 
 char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape,
@@ -147,7 +162,7 @@ char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm
         version->edits++;
         return entry_bytes(version->value.entry);
     }
-    struct stm_entry *entry = entry_create(key->name, shape, txn->moment.now_ms, original);
+    struct stm_entry *entry = create_version(txn, item, shape, original);
     workspace_write(&txn->workspace, item, step, (union value){.entry = entry});
     return entry_bytes(entry);
 }

@@ -2,10 +2,6 @@
 
 #include "stm/stash.h"
 
-enum {
-    MOST_OVERWRITTEN_BYTES = 256
-};
-
 /* What a scan or a count can tell of a key. */
 struct outline {
     int64_t deadline_ms;
@@ -122,10 +118,10 @@ char *store_write(struct stm_thread *thread, const struct moment *moment, const 
 bool store_overwrite(struct stm_thread *thread, const struct moment *moment,
                      const struct stm_key *key, struct stm_entry *current,
                      const struct stm_entry *entry) {
-    if (current == NULL || entry == NULL || moment->snapshot ||
-        entry->size > MOST_OVERWRITTEN_BYTES || entry_references(current) != 2 ||
-        !entry_copy_value(current, entry))
+    if (entry == NULL || moment->snapshot ||
+        !store_may_overwrite(current, stm_entry_shape(entry)) || entry_references(current) != 2)
         return false;
+    entry_overwrite(current, entry);
     mark_readers(thread->map, key, STM_REASON_WRITE);
     return true;
 }

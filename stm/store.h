@@ -51,9 +51,19 @@ void store_replace(struct stm_thread *thread, const struct moment *moment,
 char *store_write(struct stm_thread *thread, const struct moment *moment, const struct place *place,
                   struct stm_shape shape, bool keep);
 
+enum {
+    MOST_OVERWRITTEN_BYTES = 256
+};
+
+static inline bool store_may_overwrite(const struct stm_entry *current, struct stm_shape shape) {
+    return current && current->size == shape.size && shape.size <= MOST_OVERWRITTEN_BYTES &&
+           stm_entry_kind(current) == shape.kind && !(shape.kind & STM_KIND_OBJECT) &&
+           stm_entry_deadline(current) == shape.deadline_ms;
+}
+
 /* A shortcut past the table. `current`, which may be NULL, is the key's committed entry, and the
  * caller has a reference to it. If nobody else has, and `entry` has the same small shape, this
- * copies its value into `current` and returns true. */
+ * copies its value into `current`, drops that reference, and returns true. */
 bool store_overwrite(struct stm_thread *thread, const struct moment *moment,
                      const struct stm_key *key, struct stm_entry *current,
                      const struct stm_entry *entry);

@@ -52,14 +52,18 @@ struct item *workspace_add(struct workspace *workspace, const struct stm_key *ke
         grow_index(workspace);
 
     struct item *item = arena_alloc(&workspace->arena, sizeof *item + key->name.len);
-    item->reader = (struct reader){.key = {{item->name, key->name.len}, key->hash, key->db}};
+    item->reader.link = NULL;
+    item->reader.key.name = (struct slice){item->name, key->name.len};
+    item->reader.key.hash = key->hash;
+    item->reader.key.db = key->db;
+    item->reader.saw_value = false;
     item->base.word = 0;
     item->version = NULL;
     item->older = workspace->items;
     item->last_step = 0;
     item->tainted_in = 0;
     item->kind = (uint8_t)kind;
-    item->is_read = item->is_visible = false;
+    item->has_drafted = item->is_read = item->is_visible = false;
     memcpy(item->name, key->name.data, key->name.len);
 
     workspace->items = item;
