@@ -94,8 +94,11 @@ struct stm_txn *short_run_begin(struct session *session, const struct request *r
 }
 
 struct stm_txn *short_run_lock(struct executor *executor, const struct request *request,
-                               uint32_t db) {
-    return lock_all_keys(executor, db, request, 1, NULL);
+                               uint32_t db, uint32_t refusals) {
+    size_t keys = add_intents(executor, db, request, 0);
+    for (size_t i = 0; refusals >= MOST_REFUSALS && i < keys; i++)
+        executor->intents[i].writes = false;
+    return stm_short_begin(executor->engine, executor->intents, keys, NULL);
 }
 
 void short_run_end_with_effects(struct session *session, struct stm_txn *txn) {

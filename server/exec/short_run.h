@@ -9,9 +9,10 @@
 struct stm_txn *short_run_begin(struct session *session, const struct request *requests,
                                 size_t count, const struct stm_watch *watch);
 
-/* The same, for a request that is not a session's present one. */
+/* The same, for a waiter's request that has been refused `refusals` times. It cannot go to a worker
+ * when it starves, as a session's would, so it then pays no heed to reservations instead. */
 struct stm_txn *short_run_lock(struct executor *executor, const struct request *request,
-                               uint32_t db);
+                               uint32_t db, uint32_t refusals);
 
 void short_run_end_with_effects(struct session *session, struct stm_txn *txn);
 

@@ -12,6 +12,7 @@ struct errand {
     struct buffer ready;
     size_t done_bytes; /* of `ready` */
     uint64_t tried;    /* the number of the last waiter that has had its turn at the present key */
+    uint32_t refusals; /* of the next waiter's turn */
     bool has_published;
 };
 
@@ -68,13 +69,17 @@ static bool serve_key(struct executor *executor, struct errand *errand, const st
     uint64_t last = waiters->last_number; /* whoever comes later has seen what the commit did */
     struct waiter *waiter = waiters_first(waiters, key, errand->tried);
     while (waiter) {
-        bool is_late = waiter->number > last;
+        if (waiter->number > last) {
+            waiter_release(waiter);
+            return true;
+        }
         struct stm_txn *txn =
-            is_late ? NULL : short_run_lock(executor, &waiter->request, waiter->db);
+            short_run_lock(executor, &waiter->request, waiter->db, errand->refusals++);
         if (txn == NULL) {
             waiter_release(waiter);
-            return is_late;
+            return false;
         }
+        errand->refusals = 0;
         struct waiter *next = take_turn(executor, txn, key, waiter);
         outbox_commit(&executor->outbox);
         stm_short_end(txn);

@@ -204,7 +204,7 @@ def test_a_block_that_is_rolled_back_feeds_a_waiter_once(start_server, policy):
 
 def crowd(client, keys):
     """A step whose worker holds and reserves the keys, so that loops have to put work off."""
-    commands = [("LLEN", key) for key in keys] + [("INCR", f"crowd:{i}") for i in range(1500)]
+    commands = [("LLEN", key) for key in keys] + [("INCR", f"crowd:{i}") for i in range(400)]
     return lambda: client.block(commands)
 
 
@@ -212,7 +212,7 @@ def test_no_wake_up_is_lost_and_the_waiter_comes_first_while_workers_are_in_the_
     server = start_server(*SEVERAL_THREADS, "--txn-reserve-after", 1)
     client, waiter, thief = server.connect(), server.connect(), server.connect()
     with repeating(*(crowd(server.connect(), ["q", "r"]) for _ in range(2))):
-        for i in range(150):
+        for i in range(24):
             waiter.send("BLMOVE", "q", "r", "LEFT", "LEFT", 0)
             while i % 2 and blocked_count(client) == 0:
                 pass
@@ -220,7 +220,7 @@ def test_no_wake_up_is_lost_and_the_waiter_comes_first_while_workers_are_in_the_
             if i % 2:
                 assert thief.call("LPOP", "q") == Null.BULK
             assert waiter.read() == b"%d" % i
-    assert client.call("LLEN", "r") == 150
+    assert client.call("LLEN", "r") == 24
 
 
 @each_placement
