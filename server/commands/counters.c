@@ -24,7 +24,7 @@ static void add(struct call *call, int64_t amount) {
     }
     char digits[NUMBER_MAX_CHARS];
     struct slice text = {digits, number_format(digits, number)};
-    string_put(call->txn, &key, text, KIND_STRING, string_deadline(entry));
+    string_put(call->txn, &key, text, KIND_STRING, value_kept_deadline(entry));
     call_notify(call, EVENT_STRING, "incrby", &key);
     resp_integer(call->out, number);
 }
@@ -73,7 +73,7 @@ static void run_incrbyfloat(struct call *call) {
     }
     char digits[DECIMAL_MAX_BYTES];
     struct slice text = decimal_format(digits, number);
-    string_put(call->txn, &key, text, KIND_STRING_DECIMAL, string_deadline(entry));
+    string_put(call->txn, &key, text, KIND_STRING_DECIMAL, value_kept_deadline(entry));
     call_notify(call, EVENT_STRING, "incrbyfloat", &key);
     resp_bulk(call->out, text);
 }

@@ -4,11 +4,6 @@
 #include "server/values/pack.h"
 #include "stm/stm.h"
 
-enum {
-    /* No setting keeps a collection packed beyond this, so that it always fits an entry. */
-    ELEMENTS_MAX_PACKED_BYTES = 1 << 30
-};
-
 /* Equal strings make equal elements, so an integer need not be spelled out to be hashed. */
 static inline uint64_t element_hash(const struct stm_map *map, struct pack_element element) {
     return stm_hash(map, element.data

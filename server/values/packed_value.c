@@ -1,7 +1,9 @@
 #include "server/values/packed_value.h"
 
+#include "server/values/value.h"
+
 static struct stm_shape shape_for(const struct stm_entry *entry, uint8_t kind, size_t pack_len) {
-    int64_t deadline_ms = entry ? stm_entry_deadline(entry) : STM_NO_DEADLINE;
+    int64_t deadline_ms = value_kept_deadline(entry);
     return (struct stm_shape){PACKED_HEADER_BYTES + pack_len, deadline_ms, kind};
 }
 

@@ -6,7 +6,9 @@
 #include "stm/stm.h"
 
 enum {
-    PACKED_HEADER_BYTES = sizeof(uint32_t)
+    PACKED_HEADER_BYTES = sizeof(uint32_t),
+    /* No setting keeps a collection packed beyond this, so that it always fits an entry. */
+    PACKED_MAX_BYTES = 1 << 30,
 };
 
 static inline size_t packed_count(const struct stm_entry *entry) {
@@ -21,6 +23,11 @@ static inline struct slice packed_elements(const struct stm_entry *entry) {
         return (struct slice){"", 0};
     struct slice value = stm_entry_value(entry);
     return (struct slice){value.data + PACKED_HEADER_BYTES, value.len - PACKED_HEADER_BYTES};
+}
+
+/* The place with `index` elements before it. */
+static inline struct pack_cursor packed_seek(const struct stm_entry *entry, size_t index) {
+    return pack_seek(packed_elements(entry), packed_count(entry), index);
 }
 
 /* Both keep the key's deadline, create the key if it is absent, delete it if no element is left,

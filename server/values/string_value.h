@@ -9,11 +9,6 @@ static inline struct slice string_bytes(const struct stm_entry *entry) {
     return entry ? stm_entry_value(entry) : (struct slice){"", 0};
 }
 
-/* The deadline that a key keeps when its value changes. */
-static inline int64_t string_deadline(const struct stm_entry *entry) {
-    return entry ? stm_entry_deadline(entry) : STM_NO_DEADLINE;
-}
-
 /* Replaces whatever the key holds, without reading it. */
 static inline void string_put(struct stm_txn *txn, const struct stm_key *key, struct slice bytes,
                               enum value_kind kind, int64_t deadline_ms) {
@@ -26,7 +21,7 @@ static inline void string_put(struct stm_txn *txn, const struct stm_key *key, st
 static inline char *string_edit(struct stm_txn *txn, const struct stm_key *key,
                                 const struct stm_entry *entry, size_t len) {
     size_t old_len = string_bytes(entry).len;
-    struct stm_shape shape = {len > old_len ? len : old_len, string_deadline(entry),
+    struct stm_shape shape = {len > old_len ? len : old_len, value_kept_deadline(entry),
                               KIND_STRING_EDITED};
     char *value = stm_edit(txn, key, shape);
     memset(value + old_len, 0, shape.size - old_len);

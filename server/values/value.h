@@ -51,6 +51,11 @@ const char *value_type_name(const struct stm_entry *entry);
 const char *value_encoding_name(const struct stm_entry *entry);
 int64_t value_reference_count(const struct stm_entry *entry);
 
+/* The deadline that an entry keeps when its value changes. NULL stands for an absent key. */
+static inline int64_t value_kept_deadline(const struct stm_entry *entry) {
+    return entry ? stm_entry_deadline(entry) : STM_NO_DEADLINE;
+}
+
 /* The deadline that a client gave the key. A hash's entry may have an earlier one: see hash.h. */
 int64_t value_deadline(const struct stm_entry *entry);
 

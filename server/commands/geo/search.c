@@ -5,10 +5,7 @@
 #include "server/commands/geo/query.h"
 #include "server/commands/geo/terms.h"
 #include "server/commands/zset/access.h"
-
-enum {
-    FIRST_CAPACITY = 32
-};
+#include "server/values/scratch_array.h"
 
 struct match {
     struct zset_member member;
@@ -24,11 +21,9 @@ struct matches {
 
 static void add_match(struct stm_txn *txn, struct matches *matches, struct zset_member member,
                       double distance_m) {
-    if (matches->count == matches->capacity) {
-        matches->capacity *= 2;
-        matches->items = memcpy(stm_scratch(txn, matches->capacity * sizeof(struct match)),
-                                matches->items, matches->count * sizeof(struct match));
-    }
+    if (matches->count == matches->capacity)
+        matches->items =
+            scratch_array_grow(txn, matches->items, &matches->capacity, sizeof(struct match));
     matches->items[matches->count] = (struct match){member, distance_m, matches->count};
     matches->count++;
 }
@@ -56,15 +51,14 @@ static int compare_matches(const void *left, const void *right, void *is_descend
 }
 
 static struct matches find_matches(const struct geo_query *query) {
-    struct matches matches = {stm_scratch(query->source.txn, FIRST_CAPACITY * sizeof(struct match)),
-                              .capacity = FIRST_CAPACITY};
+    struct matches matches = {0};
     struct geo_cell cells[GEO_COVER_MAX_CELLS];
     size_t cell_count = query->source.size ? geo_shape_cover(&query->shape, cells) : 0;
     for (size_t i = 0; i < cell_count; i++)
         search_cell(query, cells[i], query->flags & GEO_ANY ? query->count : SIZE_MAX, &matches);
 
     bool is_descending = query->flags & GEO_DESCENDING;
-    if (query->flags & GEO_SORTED)
+    if (query->flags & GEO_SORTED && matches.count > 1)
         qsort_r(matches.items, matches.count, sizeof(struct match), compare_matches,
                 &is_descending);
     if (matches.count > query->count)

@@ -1,7 +1,7 @@
 /* What the files of hash commands share. */
 #pragma once
 
-#include "server/commands/events.h"
+#include "server/commands/collection.h"
 #include "server/commands/lookup.h"
 #include "server/values/hash/hash.h"
 
@@ -20,7 +20,5 @@ static inline bool lookup_hash(struct call *call, enum lookup_purpose purpose, s
 }
 
 static inline void notify_fields_deleted(struct call *call, const struct hash *hash) {
-    call_notify(call, EVENT_HASH, "hdel", &hash->key);
-    if (hash->entry == NULL)
-        call_notify(call, EVENT_GENERIC, "del", &hash->key);
+    notify_removal(call, EVENT_HASH, "hdel", &hash->key, hash->entry == NULL);
 }

@@ -3,11 +3,6 @@
 #include "server/commands/sample.h"
 #include "server/commands/scan_options.h"
 
-static void write_element(struct resp_writer *out, struct pack_element element) {
-    char digits[NUMBER_MAX_CHARS];
-    resp_bulk(out, pack_text(element, digits));
-}
-
 static void write_value_of(struct call *call, const struct hash *hash, size_t index) {
     struct hash_field field;
     if (hash_get(hash, call_arg(call, index), &field))

@@ -42,7 +42,7 @@ static void store(struct call *call, const struct stm_key *key, const struct stm
                   struct sketch *sketch) {
     sketch_mark_changed(sketch);
     string_put(call->txn, key, (struct slice){sketch->bytes, sketch->len}, KIND_STRING_EDITED,
-               string_deadline(entry));
+               value_kept_deadline(entry));
 }
 
 static bool add_elements(struct call *call, size_t first, struct sketch *sketch) {

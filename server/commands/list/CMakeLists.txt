@@ -1,1 +1,1 @@
-target_sources(capr-commands PRIVATE ends.c indexes.c register.c search.c)
+target_sources(capr-commands PRIVATE ends.c indexes.c moves.c register.c search.c)

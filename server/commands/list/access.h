@@ -1,7 +1,7 @@
 /* What the list commands share. */
 #pragma once
 
-#include "server/commands/events.h"
+#include "server/commands/collection.h"
 #include "server/commands/lookup.h"
 #include "server/values/list/list.h"
 
@@ -14,22 +14,10 @@ static inline bool lookup_list(struct call *call, size_t index, enum lookup_purp
     return lookup_typed(call, &list->key, purpose, TYPE_LIST, &list->entry);
 }
 
-static inline void reply_list_element(struct call *call, struct pack_element element) {
-    char digits[NUMBER_MAX_CHARS];
-    resp_bulk(call->out, pack_text(element, digits));
-}
-
 /* Writes the `count` elements that lie beyond the cursor, as seen from `end`. */
 static inline void reply_list_elements(struct call *call, struct list_cursor *cursor,
                                        enum list_end end, size_t count) {
     struct pack_element element;
     for (; count > 0 && list_step_from(cursor, end, &element); count--)
-        reply_list_element(call, element);
-}
-
-static inline void notify_list_removal(struct call *call, const struct list *list,
-                                       const char *event, bool is_emptied) {
-    call_notify(call, EVENT_LIST, event, &list->key);
-    if (is_emptied)
-        call_notify(call, EVENT_GENERIC, "del", &list->key);
+        write_element(call->out, element);
 }

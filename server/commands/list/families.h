@@ -5,4 +5,5 @@
 
 extern const struct command list_ends_family[];
 extern const struct command list_indexes_family[];
+extern const struct command list_moves_family[];
 extern const struct command list_search_family[];

@@ -26,7 +26,7 @@ static void run_lindex(struct call *call) {
         (list.entry && !argument_integer(call, 2, &index)))
         return;
     if (list.entry && resolve_index(&list, &index))
-        reply_list_element(call, list_at(list.entry, (size_t)index));
+        write_element(call->out, list_at(list.entry, (size_t)index));
     else
         resp_null(call->out);
 }
@@ -95,7 +95,7 @@ static void run_ltrim(struct call *call) {
         return;
     if (list.entry) {
         list_trim(&list, kept.first, list_length(list.entry) - kept.first - kept.count);
-        notify_list_removal(call, &list, "ltrim", kept.count == 0);
+        notify_removal(call, EVENT_LIST, "ltrim", &list.key, kept.count == 0);
     }
     resp_ok(call->out);
 }

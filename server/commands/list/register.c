@@ -5,5 +5,6 @@
 void commands_register_list(void) {
     command_table_add(list_ends_family);
     command_table_add(list_indexes_family);
+    command_table_add(list_moves_family);
     command_table_add(list_search_family);
 }

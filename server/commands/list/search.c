@@ -76,7 +76,7 @@ static void run_lrem(struct call *call) {
     size_t length = list_length(list.entry);
     size_t removed = list_remove(&list, end_of(count), call_arg(call, 3), limit_of(count));
     if (removed > 0)
-        notify_list_removal(call, &list, "lrem", removed == length);
+        notify_removal(call, EVENT_LIST, "lrem", &list.key, removed == length);
     resp_integer(call->out, (int64_t)removed);
 }
 

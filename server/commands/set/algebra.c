@@ -31,7 +31,7 @@ static void combine_and_reply(struct call *call, operation_fn *operation) {
     }
     resp_set(call->out, result.count);
     for (size_t i = 0; i < result.count; i++)
-        write_member(call->out, result.items[i]);
+        write_element(call->out, result.items[i]);
 }
 
 static void combine_and_store(struct call *call, operation_fn *operation) {

@@ -1,6 +1,7 @@
 /* What the files of set commands share. */
 #pragma once
 
+#include "server/commands/collection.h"
 #include "server/commands/lookup.h"
 #include "server/values/set/set.h"
 
@@ -22,12 +23,8 @@ static inline struct set_limits configured_set_limits(const struct call *call) {
                                (size_t)config_value(&call->config->set_max_listpack_value)};
 }
 
-static inline void write_member(struct resp_writer *out, struct pack_element member) {
-    char digits[NUMBER_MAX_CHARS];
-    resp_bulk(out, pack_text(member, digits));
-}
-
 void reply_set(struct call *call, const struct stm_entry *entry);
 
-/* Raises `event`, and then "del" if no member is left. */
-void notify_set_shrank(struct call *call, const struct set *set, const char *event);
+static inline void notify_set_shrank(struct call *call, const struct set *set, const char *event) {
+    notify_removal(call, EVENT_SET, event, &set->key, set->entry == NULL);
+}

@@ -11,18 +11,12 @@ static bool has_member_at(const struct call *call, const struct set *set, size_t
     return set_contains(stm_txn_map(call->txn), set->entry, member_at(call, index));
 }
 
-void notify_set_shrank(struct call *call, const struct set *set, const char *event) {
-    call_notify(call, EVENT_SET, event, &set->key);
-    if (set->entry == NULL)
-        call_notify(call, EVENT_GENERIC, "del", &set->key);
-}
-
 void reply_set(struct call *call, const struct stm_entry *entry) {
     resp_set(call->out, set_size(entry));
     struct set_iterator iterator;
     set_iterate(entry, &iterator);
     for (struct pack_element member; set_next(&iterator, &member);)
-        write_member(call->out, member);
+        write_element(call->out, member);
 }
 
 static void run_sadd(struct call *call) {

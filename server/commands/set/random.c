@@ -6,7 +6,7 @@
 static void write_member_at(struct resp_writer *out, const void *entry, size_t rank,
                             bool with_value) {
     (void)with_value;
-    write_member(out, set_at(entry, rank));
+    write_element(out, set_at(entry, rank));
 }
 
 static void run_srandmember(struct call *call) {
@@ -18,7 +18,7 @@ static void run_srandmember(struct call *call) {
 
 static void pop_one(struct call *call, struct set *set) {
     size_t rank = sample_below(stm_txn_map(call->txn), set_size(set->entry));
-    write_member(call->out, set_at(set->entry, rank));
+    write_element(call->out, set_at(set->entry, rank));
     set_remove_at(set, rank);
 }
 
@@ -40,11 +40,9 @@ static void run_spop(struct call *call) {
         return;
     }
     bool has_count = call_argc(call) == 3;
-    int64_t count = 1;
+    int64_t count;
     struct set set;
-    if ((has_count && !argument_in_range(call, 2, 0, INT64_MAX,
-                                         "ERR value is out of range, must be positive", &count)) ||
-        !lookup_set(call, 1, LOOKUP_TO_WRITE, &set))
+    if (!argument_pop_count(call, &count) || !lookup_set(call, 1, LOOKUP_TO_WRITE, &set))
         return;
 
     if (set.entry == NULL || count == 0) {

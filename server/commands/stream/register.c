@@ -4,6 +4,7 @@
 
 void commands_register_stream(void) {
     command_table_add(stream_writes_family);
+    command_table_add(stream_counters_family);
     command_table_add(stream_ranges_family);
     command_table_add(stream_reads_family);
     command_table_add(stream_groups_family);

@@ -1,5 +1,7 @@
 #include "server/commands/stream/terms.h"
 
+#include "server/commands/collection.h"
+
 void reply_invalid_id(struct call *call) {
     resp_error(call->out, "ERR Invalid stream ID specified as stream command argument");
 }
@@ -66,10 +68,9 @@ void reply_entry(struct call *call, struct stream_entry entry) {
     for (size_t i = 0; i < entry.field_count; i++) {
         struct pack_element name;
         struct pack_element value;
-        char digits[NUMBER_MAX_CHARS];
         stream_entry_take(&entry, &name, &value);
-        resp_bulk(call->out, pack_text(name, digits));
-        resp_bulk(call->out, pack_text(value, digits));
+        write_element(call->out, name);
+        write_element(call->out, value);
     }
 }
 

@@ -1,2 +1,2 @@
 target_sources(capr-commands PRIVATE
-  ../multi_pop.c access.c add.c algebra.c bounds.c members.c pop.c range.c register.c)
+  access.c add.c algebra.c bounds.c members.c pop.c range.c register.c)

@@ -24,13 +24,6 @@ void zset_store_and_reply(struct call *call, const struct stm_key *key, struct m
     resp_integer(call->out, (int64_t)list->count);
 }
 
-void zset_notify_removal(struct call *call, const struct stm_key *key, const char *event,
-                         size_t size_before, size_t removed) {
-    call_notify(call, EVENT_ZSET, event, key);
-    if (removed == size_before)
-        call_notify(call, EVENT_GENERIC, "del", key);
-}
-
 void zset_reply_member(struct call *call, enum zset_form form, struct zset_member member) {
     if (form == ZSET_PAIRS)
         resp_array(call->out, 2);

@@ -1,6 +1,7 @@
 /* How the sorted-set and geo handlers read, add to, store and send a sorted set. */
 #pragma once
 
+#include "server/commands/collection.h"
 #include "server/commands/lookup.h"
 #include "server/values/zset/member_list.h"
 
@@ -46,10 +47,6 @@ void zset_add_and_reply(struct call *call, unsigned options, const struct zset_m
 /* Sorts the list and stores it, or deletes the key if it is empty. Replies with the count. */
 void zset_store_and_reply(struct call *call, const struct stm_key *key, struct member_list *list,
                           const char *event);
-
-/* Raises `event`, and then "del" if no member is left. */
-void zset_notify_removal(struct call *call, const struct stm_key *key, const char *event,
-                         size_t size_before, size_t removed);
 
 enum zset_form {
     ZSET_NAMES,

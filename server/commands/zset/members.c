@@ -91,7 +91,7 @@ static void run_zrem(struct call *call) {
             zset = zset_reread(call, &key);
     }
     if (removed)
-        zset_notify_removal(call, &key, "zrem", size_before, removed);
+        notify_removal(call, EVENT_ZSET, "zrem", &key, removed == size_before);
     resp_integer(call->out, (int64_t)removed);
 }
 

@@ -17,8 +17,8 @@ static void pop_span(struct call *call, const struct stm_key *key, const struct 
         return;
     zset_reply_span(call, form, zset, span);
     zset_remove_range(zset, key, span.rank, span.count);
-    zset_notify_removal(call, key, span.is_reversed ? "zpopmax" : "zpopmin", zset->size,
-                        span.count);
+    notify_removal(call, EVENT_ZSET, span.is_reversed ? "zpopmax" : "zpopmin", key,
+                   span.count == zset->size);
 }
 
 static void pop(struct call *call, bool is_max) {
@@ -27,12 +27,10 @@ static void pop(struct call *call, bool is_max) {
         return;
     }
     bool has_count = call_argc(call) == 3;
-    int64_t count = 1;
+    int64_t count;
     struct stm_key key = call_key(call, 1);
     struct zset zset;
-    if ((has_count && !argument_in_range(call, 2, 0, INT64_MAX,
-                                         "ERR value is out of range, must be positive", &count)) ||
-        !zset_lookup(call, &key, LOOKUP_TO_WRITE, &zset))
+    if (!argument_pop_count(call, &count) || !zset_lookup(call, &key, LOOKUP_TO_WRITE, &zset))
         return;
     struct zset_span span = span_at_end(&zset, (size_t)count, is_max);
     enum zset_form form = has_count ? zset_form_for(call, true) : ZSET_FLAT;

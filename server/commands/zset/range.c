@@ -155,7 +155,8 @@ static void remove_range(struct call *call, enum bounds_kind kind) {
     struct zset_span span = bounds_span(&bounds, &zset);
     if (span.count > 0) {
         zset_remove_range(&zset, &key, span.rank, span.count);
-        zset_notify_removal(call, &key, call->request.command->name, zset.size, span.count);
+        notify_removal(call, EVENT_ZSET, call->request.command->name, &key,
+                       span.count == zset.size);
     }
     resp_integer(call->out, (int64_t)span.count);
 }

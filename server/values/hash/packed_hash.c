@@ -2,7 +2,6 @@
  *
  * A timed one starts with the key's deadline, and has a deadline after each value. Its fields are
  * in order of deadline, as in Redis, so those that have expired come first. */
-#include "server/values/element.h"
 #include "server/values/hash/encodings.h"
 #include "server/values/packed_value.h"
 
@@ -126,8 +125,7 @@ enum hash_put_result packed_hash_put(const struct hash *hash, const struct hash_
                                      size_t max_fields) {
     const char *old = find(hash, field->name);
     if (hash->size + (old == NULL) > max_fields ||
-        hash->live.len + pack_size(field->name) + pack_size(field->value) >
-            ELEMENTS_MAX_PACKED_BYTES)
+        hash->live.len + pack_size(field->name) + pack_size(field->value) > PACKED_MAX_BYTES)
         return HASH_FULL;
 
     struct pack_element elements[] = {field->name, field->value,

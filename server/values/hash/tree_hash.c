@@ -204,7 +204,7 @@ static void convert_field(void *context, const struct hash_field *field) {
 void tree_hash_convert(const struct hash *hash) {
     static const struct stm_object_type type = {copy, destroy};
     bool is_timed = hash_is_timed(hash->entry);
-    int64_t deadline_ms = hash->entry ? stm_entry_deadline(hash->entry) : STM_NO_DEADLINE;
+    int64_t deadline_ms = value_kept_deadline(hash->entry);
     struct tree empty = tree_empty(TREE_PAIRS);
     struct large_hash *large = mem_alloc(sizeof *large);
     *large = (struct large_hash){{&type}, empty, empty, empty, STM_NO_DEADLINE};

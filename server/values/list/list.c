@@ -24,14 +24,10 @@ size_t list_length(const struct stm_entry *entry) {
     return is_packed(entry) ? packed_count(entry) : tree_object_read(entry)->count;
 }
 
-static struct pack_cursor seek_in_pack(const struct stm_entry *entry, size_t index) {
-    return pack_seek(packed_elements(entry), packed_count(entry), index);
-}
-
 void list_seek(const struct stm_entry *entry, size_t index, struct list_cursor *cursor) {
     cursor->is_packed = is_packed(entry);
     if (cursor->is_packed)
-        cursor->in_pack = seek_in_pack(entry, index);
+        cursor->in_pack = packed_seek(entry, index);
     else
         tree_seek(tree_object_read(entry), index, &cursor->in_tree);
 }
@@ -82,7 +78,7 @@ static struct tree *edit_tree(const struct list *list) {
     struct pack_cursor cursor = pack_front(packed_elements(list->entry));
     for (struct tree_record record = {0}; pack_next(&cursor, &record.name);)
         tree_push_back(&built->tree, &record);
-    int64_t deadline_ms = list->entry ? stm_entry_deadline(list->entry) : STM_NO_DEADLINE;
+    int64_t deadline_ms = value_kept_deadline(list->entry);
     stm_put_object(list->txn, &list->key, KIND_LIST_TREE, deadline_ms, &built->object);
     tree_release(&built->tree); /* or the edit would find its nodes shared */
     return tree_object_edit(list->txn, &list->key, stm_read(list->txn, &list->key));
@@ -110,7 +106,7 @@ static void pack_if_small(const struct list *list, const struct tree *tree) {
 
 static void splice_pack(const struct list *list, size_t index, size_t removed,
                         const struct pack_element *elements, size_t added) {
-    struct pack_splice splice = {seek_in_pack(list->entry, index).offset, removed, elements, added};
+    struct pack_splice splice = {packed_seek(list->entry, index).offset, removed, elements, added};
     packed_splice(list->txn, &list->key, list->entry, KIND_LIST_PACKED, splice);
 }
 
@@ -166,8 +162,8 @@ static void trim_pack(const struct list *list, size_t left, size_t right) {
         splice_pack(list, left ? 0 : length - right, left + right, NULL, 0);
         return;
     }
-    size_t start = seek_in_pack(list->entry, left).offset;
-    size_t len = seek_in_pack(list->entry, length - right).offset - start;
+    size_t start = packed_seek(list->entry, left).offset;
+    size_t len = packed_seek(list->entry, length - right).offset - start;
     char *kept =
         memcpy(stm_scratch(list->txn, len), packed_elements(list->entry).data + start, len);
     packed_replace(list->txn, &list->key, list->entry, KIND_LIST_PACKED, (struct slice){kept, len},

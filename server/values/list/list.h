@@ -66,6 +66,10 @@ void list_set(const struct list *list, size_t index, struct slice value);
  * are 0. */
 void list_trim(const struct list *list, size_t left, size_t right);
 
+static inline void list_drop(const struct list *list, enum list_end end, size_t count) {
+    list_trim(list, end == LIST_LEFT ? count : 0, end == LIST_LEFT ? 0 : count);
+}
+
 /* Deletes the `limit` elements equal to `value` that are nearest `end`, and returns how many there
  * were. If none, nothing was written. */
 size_t list_remove(const struct list *list, enum list_end end, struct slice value, size_t limit);

@@ -1,10 +1,10 @@
 #include "server/values/set/algebra.h"
 
 #include "server/values/element.h"
+#include "server/values/scratch_array.h"
 
 enum {
-    FIRST_CAPACITY = 16, /* a power of two */
-    SLOTS_PER_MEMBER = 2,
+    SLOTS_PER_MEMBER = 2
 };
 
 /* Members so far. It grows by doubling, since operands may be far larger than the result. */
@@ -17,11 +17,8 @@ struct gathering {
 
 static void grow(struct gathering *gathering) {
     struct members *members = &gathering->members;
-    gathering->capacity = gathering->capacity ? 2 * gathering->capacity : FIRST_CAPACITY;
-    struct pack_element *items = stm_scratch(gathering->txn, gathering->capacity * sizeof *items);
-    if (members->count > 0)
-        memcpy(items, members->items, members->count * sizeof *items);
-    members->items = items;
+    members->items = scratch_array_grow(gathering->txn, members->items, &gathering->capacity,
+                                        sizeof *members->items);
 }
 
 static void gather(struct gathering *gathering, struct pack_element member) {

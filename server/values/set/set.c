@@ -1,54 +1,12 @@
 #include "server/values/set/set.h"
 
-#include "base/mem.h"
+#include <stdlib.h>
+
 #include "server/values/element.h"
 #include "server/values/packed_value.h"
 #include "server/values/set/integers.h"
+#include "server/values/tree_object.h"
 #include "server/values/tree_page.h"
-
-/* ---- The object of a large set ---- */
-
-struct large_set {
-    struct stm_object object;
-    struct tree members;
-};
-
-static struct large_set *large_set_create(struct tree members);
-
-static struct stm_object *large_set_copy(const struct stm_object *object) {
-    return &large_set_create(tree_clone(&((const struct large_set *)object)->members))->object;
-}
-
-static void large_set_destroy(struct stm_object *object) {
-    tree_release(&((struct large_set *)object)->members);
-    free(object);
-}
-
-static struct large_set *large_set_create(struct tree members) {
-    static const struct stm_object_type type = {large_set_copy, large_set_destroy};
-    struct large_set *set = mem_alloc(sizeof *set);
-    *set = (struct large_set){{&type}, members};
-    return set;
-}
-
-static const struct tree *tree_of(const struct stm_entry *entry) {
-    return &((const struct large_set *)stm_entry_object(entry))->members;
-}
-
-static struct tree *edit_tree(const struct set *set) {
-    return &((struct large_set *)stm_edit_object(set->txn, &set->key, set->entry))->members;
-}
-
-static void store_tree(struct stm_txn *txn, const struct stm_key *key, int64_t deadline_ms,
-                       const struct pack_element *members, size_t count) {
-    struct large_set *set = large_set_create(tree_empty(TREE_NAMES));
-    stm_scratch_object(txn, &set->object);
-    for (size_t i = 0; i < count; i++)
-        tree_put(&set->members,
-                 &(struct tree_record){.key = element_hash(stm_txn_map(txn), members[i]),
-                                       .name = members[i]});
-    stm_put_object(txn, key, KIND_SET_TREE, deadline_ms, &set->object);
-}
 
 /* ---- Reading ---- */
 
@@ -62,7 +20,7 @@ size_t set_size(const struct stm_entry *entry) {
     case KIND_SET_INTEGERS:
         return integers_count(entry);
     case KIND_SET_TREE:
-        return tree_of(entry)->count;
+        return tree_object_read(entry)->count;
     default:
         return packed_count(entry);
     }
@@ -86,7 +44,7 @@ static bool find(const struct stm_map *map, const struct stm_entry *entry,
         return member.data == NULL && integers_find(entry, member.integer, &place->rank);
     case KIND_SET_TREE:
         place->hash = element_hash(map, member);
-        return tree_find(tree_of(entry), place->hash, member, &place->in_tree);
+        return tree_find(tree_object_read(entry), place->hash, member, &place->in_tree);
     default:
         place->in_pack = pack_front(packed_elements(entry));
         return pack_find(&place->in_pack, member, 1);
@@ -99,17 +57,13 @@ bool set_contains(const struct stm_map *map, const struct stm_entry *entry,
     return find(map, entry, member, &place);
 }
 
-static struct pack_cursor seek_in_pack(const struct stm_entry *entry, size_t rank) {
-    return pack_seek(packed_elements(entry), packed_count(entry), rank);
-}
-
 struct pack_element set_at(const struct stm_entry *entry, size_t rank) {
     if (kind_of(entry) == KIND_SET_INTEGERS)
         return pack_integer(integers_at(entry, rank));
     if (kind_of(entry) == KIND_SET_TREE)
-        return tree_at(tree_of(entry), rank).name;
+        return tree_at(tree_object_read(entry), rank).name;
     struct pack_element member;
-    pack_read(packed_elements(entry).data + seek_in_pack(entry, rank).offset, &member);
+    pack_read(packed_elements(entry).data + packed_seek(entry, rank).offset, &member);
     return member;
 }
 
@@ -118,7 +72,7 @@ void set_iterate(const struct stm_entry *entry, struct set_iterator *iterator) {
     iterator->rank = 0;
     iterator->in_pack = pack_front(packed_elements(NULL));
     if (kind_of(entry) == KIND_SET_TREE)
-        tree_seek(tree_of(entry), 0, &iterator->in_tree);
+        tree_seek(tree_object_read(entry), 0, &iterator->in_tree);
     else if (kind_of(entry) == KIND_SET_PACKED)
         iterator->in_pack = pack_front(packed_elements(entry));
 }
@@ -145,7 +99,7 @@ uint64_t set_scan(const struct stm_entry *entry, uint64_t cursor, size_t limit, 
                   void *context) {
     if (kind_of(entry) == KIND_SET_TREE) {
         struct tree_page page;
-        tree_page_start(&page, tree_of(entry), cursor, limit);
+        tree_page_start(&page, tree_object_read(entry), cursor, limit);
         for (struct tree_record record; tree_page_next(&page, &record);)
             visit(context, record.name);
         return page.cursor;
@@ -160,7 +114,7 @@ uint64_t set_scan(const struct stm_entry *entry, uint64_t cursor, size_t limit, 
 /* ---- Writing a whole set ---- */
 
 static bool fit_as_integers(size_t count, const struct set_limits *limits) {
-    return count <= limits->max_integers && count <= ELEMENTS_MAX_PACKED_BYTES / sizeof(int64_t);
+    return count <= limits->max_integers && count <= PACKED_MAX_BYTES / sizeof(int64_t);
 }
 
 static size_t leading_integers(const struct pack_element *members, size_t count) {
@@ -182,6 +136,16 @@ void set_arrange(struct pack_element *members, size_t count, const struct set_li
         qsort(members, leading, sizeof *members, compare_integers);
 }
 
+static void store_tree(struct stm_txn *txn, const struct stm_key *key, int64_t deadline_ms,
+                       const struct pack_element *members, size_t count) {
+    struct tree_object *built = tree_object_scratch(txn, TREE_NAMES);
+    for (size_t i = 0; i < count; i++)
+        tree_put(&built->tree,
+                 &(struct tree_record){.key = element_hash(stm_txn_map(txn), members[i]),
+                                       .name = members[i]});
+    stm_put_object(txn, key, KIND_SET_TREE, deadline_ms, &built->object);
+}
+
 /* 0 if they may not be packed. */
 static size_t packed_bytes(const struct pack_element *members, size_t count,
                            const struct set_limits *limits) {
@@ -193,7 +157,7 @@ static size_t packed_bytes(const struct pack_element *members, size_t count,
             return 0;
         bytes += pack_size(members[i]);
     }
-    return bytes <= ELEMENTS_MAX_PACKED_BYTES ? bytes : 0;
+    return bytes <= PACKED_MAX_BYTES ? bytes : 0;
 }
 
 /* Keeps the deadline of `entry`, which may be NULL. */
@@ -202,7 +166,7 @@ static void store_pack_or_tree(struct stm_txn *txn, const struct stm_key *key,
                                size_t count, const struct set_limits *limits) {
     size_t bytes = packed_bytes(members, count, limits);
     if (bytes == 0) {
-        store_tree(txn, key, entry ? stm_entry_deadline(entry) : STM_NO_DEADLINE, members, count);
+        store_tree(txn, key, value_kept_deadline(entry), members, count);
         return;
     }
     char *pack = stm_scratch(txn, bytes);
@@ -222,6 +186,10 @@ void set_store(struct stm_txn *txn, const struct stm_key *key, struct pack_eleme
 }
 
 /* ---- Writing one member ---- */
+
+static struct tree *edit_tree(const struct set *set) {
+    return tree_object_edit(set->txn, &set->key, set->entry);
+}
 
 /* For a member that the present encoding cannot take. */
 static void outgrow(const struct set *set, struct pack_element member,
@@ -245,7 +213,7 @@ static bool pack_has_room(const struct stm_entry *entry, struct pack_element mem
                           const struct set_limits *limits) {
     return packed_count(entry) < limits->max_packed &&
            element_fits(member, limits->max_packed_member_bytes) &&
-           packed_elements(entry).len + pack_size(member) <= ELEMENTS_MAX_PACKED_BYTES;
+           packed_elements(entry).len + pack_size(member) <= PACKED_MAX_BYTES;
 }
 
 static void insert(const struct set *set, struct pack_element member, struct place *place,
@@ -300,8 +268,8 @@ bool set_remove(struct set *set, struct pack_element member) {
 void set_remove_at(struct set *set, size_t rank) {
     struct place place = {.rank = rank};
     if (kind_of(set->entry) == KIND_SET_TREE)
-        tree_seek(tree_of(set->entry), rank, &place.in_tree);
+        tree_seek(tree_object_read(set->entry), rank, &place.in_tree);
     else if (kind_of(set->entry) == KIND_SET_PACKED)
-        place.in_pack = seek_in_pack(set->entry, rank);
+        place.in_pack = packed_seek(set->entry, rank);
     remove_from(set, &place);
 }

@@ -1,1 +1,1 @@
-target_sources(capr-values PRIVATE ../score.c combine.c member_list.c read.c write.c)
+target_sources(capr-values PRIVATE combine.c member_list.c read.c write.c)

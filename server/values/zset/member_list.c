@@ -2,18 +2,12 @@
 
 #include <stdlib.h>
 
-enum {
-    FIRST_CAPACITY = 32
-};
+#include "server/values/scratch_array.h"
 
 void member_list_add(struct member_list *list, struct zset_member member) {
-    if (list->count == list->capacity) {
-        list->capacity = list->capacity ? 2 * list->capacity : FIRST_CAPACITY;
-        struct zset_member *members = stm_scratch(list->txn, list->capacity * sizeof *members);
-        if (list->count)
-            memcpy(members, list->members, list->count * sizeof *members);
-        list->members = members;
-    }
+    if (list->count == list->capacity)
+        list->members =
+            scratch_array_grow(list->txn, list->members, &list->capacity, sizeof member);
     list->members[list->count++] = member;
 }
 

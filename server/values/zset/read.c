@@ -111,8 +111,7 @@ void zset_seek(const struct zset *zset, size_t rank, struct zset_cursor *cursor)
     if (zset->large)
         tree_seek(&zset->large->by_score, rank, &cursor->tree);
     else
-        cursor->pack = pack_seek(packed_elements(zset->entry), zset->size * ELEMENTS_PER_MEMBER,
-                                 rank * ELEMENTS_PER_MEMBER);
+        cursor->pack = packed_seek(zset->entry, rank * ELEMENTS_PER_MEMBER);
 }
 
 static struct zset_member member_of_elements(const struct tree_record *record) {

@@ -3,7 +3,6 @@
 #include "server/values/zset/encoding.h"
 
 enum {
-    PACK_MAX_BYTES = 1 << 30, /* whatever the limits say: an entry holds under 2 GiB */
     MEMBER_OVERHEAD_MAX_BYTES = ELEMENTS_PER_MEMBER * PACK_OVERHEAD_MAX_BYTES + sizeof(double),
 };
 
@@ -81,8 +80,8 @@ static void outgrow_pack(const struct zset *zset, const struct stm_key *key,
     for (zset_seek(zset, 0, &cursor); zset_next(&cursor, &member);)
         large_add(large, map, member);
     large_add(large, map, added);
-    stm_put_object(zset->txn, key, KIND_ZSET_TREE,
-                   zset->entry ? stm_entry_deadline(zset->entry) : STM_NO_DEADLINE, &large->object);
+    stm_put_object(zset->txn, key, KIND_ZSET_TREE, value_kept_deadline(zset->entry),
+                   &large->object);
 }
 
 /* ---- Packs ---- */
@@ -142,7 +141,7 @@ static bool fits_pack(const struct zset_member *members, size_t count, struct zs
             return false;
         bytes += members[i].name.len + MEMBER_OVERHEAD_MAX_BYTES;
     }
-    return bytes <= PACK_MAX_BYTES;
+    return bytes <= PACKED_MAX_BYTES;
 }
 
 static void store_packed(struct stm_txn *txn, const struct stm_key *key,
@@ -163,7 +162,7 @@ static void store_packed(struct stm_txn *txn, const struct stm_key *key,
 
 static bool has_room(const struct zset *zset, struct slice name, struct zset_limits limits) {
     return zset->size < limits.members && name.len <= limits.name_bytes &&
-           packed_elements(zset->entry).len + name.len <= PACK_MAX_BYTES;
+           packed_elements(zset->entry).len + name.len <= PACKED_MAX_BYTES;
 }
 
 void zset_put(const struct zset *zset, const struct stm_key *key, struct zset_place *place,

@@ -69,14 +69,14 @@ static void overwriting_pads_with_zeros_and_keeps_the_rest(void **state) {
     assert_int_equal(string_overwrite(f->txn, &f->key, current(f), 5, BYTES("z")), 6);
     assert_int_equal(string_overwrite(f->txn, &f->key, current(f), 1, BYTES("B")), 6);
     assert_slice_equal(string_bytes(current(f)), BYTES("aBc\0\0z"));
-    assert_int_equal(string_deadline(current(f)), DEADLINE_MS);
+    assert_int_equal(value_kept_deadline(current(f)), DEADLINE_MS);
 }
 
 static void overwriting_an_absent_key_creates_it(void **state) {
     struct fixture *f = *state;
     assert_int_equal(string_overwrite(f->txn, &f->key, NULL, 2, BYTES("z")), 3);
     assert_slice_equal(string_bytes(current(f)), BYTES("\0\0z"));
-    assert_int_equal(string_deadline(current(f)), STM_NO_DEADLINE);
+    assert_int_equal(value_kept_deadline(current(f)), STM_NO_DEADLINE);
 }
 
 static void a_copy_has_the_bytes_the_kind_and_the_latest_deadline(void **state) {
@@ -88,7 +88,7 @@ static void a_copy_has_the_bytes_the_kind_and_the_latest_deadline(void **state) 
     const struct stm_entry *copy = stm_read(f->txn, &f->other_key);
     assert_slice_equal(string_bytes(copy), BYTES("12"));
     assert_string_equal(value_encoding_name(copy), "raw");
-    assert_int_equal(string_deadline(copy), DEADLINE_MS);
+    assert_int_equal(value_kept_deadline(copy), DEADLINE_MS);
 }
 
 int main(void) {
