@@ -1,10 +1,12 @@
 #include "server/exec/pipeline.h"
 
+#include "server/commands/table.h"
 #include "server/exec/dispatch.h"
 #include "server/exec/executor.h"
 
 enum {
-    BATCH_REQUESTS = 32
+    BATCH_REQUESTS = 32,
+    MOST_PEEKED_BYTES = 512,
 };
 
 struct batch {
@@ -18,13 +20,17 @@ struct batch {
     size_t key_count;
 };
 
+static bool has_first_key(const struct command *command, const struct resp_request *parsed) {
+    return command && command->keys.first != 0 && (size_t)command->keys.first < parsed->argc;
+}
+
 static void add_request(struct batch *batch, const struct session *session,
                         const struct resp_request *parsed) {
     const struct command *command = dispatch_resolve(parsed->argv, parsed->argc);
     struct request *request = &batch->requests[batch->count];
     *request = (struct request){command, parsed->argv, parsed->argc};
     batch->ends[batch->count++] = batch->end;
-    if (command == NULL || command->keys.first == 0 || (size_t)command->keys.first >= parsed->argc)
+    if (!has_first_key(command, parsed))
         return;
 
     request->first_key_hash = stm_hash(session->executor->map, parsed->argv[command->keys.first]);
@@ -94,4 +100,22 @@ size_t pipeline_run(struct session *session, struct resp_parser *parser, struct 
         session->is_ending = true;
     }
     return done;
+}
+
+bool pipeline_peek_key(const struct session *session, struct slice input, struct stm_key *key) {
+    struct executor *executor = session->executor;
+    struct resp_parser parser = {.max_bulk_bytes = MOST_PEEKED_BYTES};
+    struct resp_request parsed;
+    const struct command *command = NULL;
+    if (input.len <= MOST_PEEKED_BYTES &&
+        resp_parse(&parser, input, &executor->parsed, &parsed) == RESP_COMPLETE && parsed.argc)
+        command = command_find(parsed.argv[0]);
+
+    bool has_key = has_first_key(command, &parsed);
+    if (has_key) {
+        key->hash = stm_hash(executor->map, parsed.argv[command->keys.first]);
+        key->db = session->db;
+    }
+    arena_reset(&executor->parsed);
+    return has_key;
 }

@@ -16,3 +16,7 @@ static inline bool pipeline_is_open(const struct session *session) {
  * has grown past `output_limit` bytes. */
 size_t pipeline_run(struct session *session, struct resp_parser *parser, struct slice input,
                     size_t output_limit);
+
+/* If `input` is short and starts with a request that has a key, sets the hash and database of `key`
+ * for prefetching. */
+bool pipeline_peek_key(const struct session *session, struct slice input, struct stm_key *key);

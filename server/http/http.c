@@ -81,10 +81,6 @@ static struct bufferevent *on_accept(struct event_base *base, void *context) {
     return stream;
 }
 
-static bool machine_lacks_address(int error) {
-    return error == EADDRNOTAVAIL || error == EAFNOSUPPORT || error == EPROTONOSUPPORT;
-}
-
 static bool listen_on(struct http *http, const char *address) {
     const struct config *config = http->site.facts->config;
     int port = (int)config_value(&config->http_port);
@@ -93,7 +89,7 @@ static bool listen_on(struct http *http, const char *address) {
 
     const char *why;
     int fd = socket_listen(address, port, (int)config_value(&config->tcp_backlog), &why);
-    if (fd < 0 && is_optional && machine_lacks_address(errno))
+    if (fd < 0 && is_optional && socket_address_is_missing(errno))
         return true;
     if (fd < 0) {
         log_warning("Cannot listen for HTTP on %s port %d: %s", address, port, why);

@@ -6,7 +6,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "server/exec/handoff.h"
 #include "server/exec/pipeline.h"
 #include "server/exec/wakeups.h"
 #include "server/host/clock.h"
@@ -24,50 +23,12 @@ enum {
     LONGEST_TIMER_MS = 3600 * 1000,
 };
 
-struct connection {
-    struct session session;
-    struct connection_set *set;
-    int fd; /* -1 once closed */
-    bool is_reading;
-    bool is_writing; /* waiting for room in the socket */
-    bool has_hung_up;
-    bool is_cut_off; /* while it could not be closed */
-
-    struct resp_parser parser;
-    struct buffer input; /* what could not be run at once */
-    size_t input_done;
-    size_t output_sent;
-    size_t output_at_flush;           /* how much was left waiting by the last */
-    int64_t over_soft_limit_since_ms; /* or 0 */
-    int64_t parked_since_us;          /* or 0; kept only while latency is measured */
-
-    struct event *readable;
-    struct event *writable;
-    struct event *timeout; /* of a blocked request; made at first use */
-    struct link in_set;
-    struct link in_parked;
-    struct link in_to_attend;
-    struct connection *next_arrival;
-    struct client_card card;
-};
-
 static struct stats *stats_of(struct connection *c) {
     return &c->set->executor.stats;
 }
 
-static size_t input_waiting(const struct connection *c) {
-    return c->input.len - c->input_done;
-}
-
 static size_t output_waiting(const struct connection *c) {
     return c->session.out.buffer.len - c->output_sent;
-}
-
-static void tell_time(struct connection_set *set) {
-    int64_t now_us = clock_unix_us();
-    set->executor.stats.latency.burst_started_us = now_us;
-    set->now_ms = now_us / 1000;
-    stm_map_set_time(set->executor.map, set->now_ms);
 }
 
 #define PUBLISH(field, value) atomic_store_explicit(&c->card.field, value, memory_order_relaxed)
@@ -79,7 +40,7 @@ static void update_card(struct connection *c) {
     PUBLISH(queued_commands, session_queued_commands(session));
     PUBLISH(queued_bytes, session_queued_bytes(session));
     PUBLISH(watched_keys, session->watch ? stm_watch_size(session->watch) : 0);
-    PUBLISH(input_bytes, input_waiting(c));
+    PUBLISH(input_bytes, connection_input_waiting(c));
     PUBLISH(input_capacity, c->input.capacity);
     PUBLISH(output_bytes, output_waiting(c));
     PUBLISH(output_capacity, session->out.buffer.capacity);
@@ -90,8 +51,9 @@ static void update_card(struct connection *c) {
     PUBLISH(protocol, session->out.version);
 }
 
-static void close_connection(struct connection *c) {
+void connection_close(struct connection *c) {
     session_abandon(&c->session); /* first: while it is blocked, other threads look at its socket */
+    list_remove(&c->in_round);
     list_remove(&c->in_to_attend);
     if (c->fd >= 0) {
         event_free(c->readable);
@@ -179,7 +141,7 @@ static bool check_output_limit(struct connection *c) {
 static bool check_input_limit(struct connection *c) {
     size_t held = session_queued_bytes(&c->session);
     if (pipeline_is_open(&c->session))
-        held += input_waiting(c);
+        held += connection_input_waiting(c);
     return (int64_t)held <= config_value(&c->set->facts->config->query_buffer_limit_bytes) ||
            cut_off(c, STAT_QUERY_LIMIT_DISCONNECTS, "client-query-buffer-limit");
 }
@@ -252,8 +214,7 @@ static bool run_buffered_requests(struct connection *c) {
     return true;
 }
 
-/* Ends a burst of work: sends the replies, and decides what to wait for next. */
-static bool settle(struct connection *c) {
+bool connection_settle(struct connection *c) {
     const struct session *session = &c->session;
     if (!check_input_limit(c))
         return false;
@@ -271,22 +232,14 @@ static bool settle(struct connection *c) {
     bool is_open = pipeline_is_open(session);
     set_waiting(c->readable, &c->is_reading,
                 !c->has_hung_up && !session->is_ending &&
-                    (is_open || input_waiting(c) < READ_AHEAD_BYTES));
+                    (is_open || connection_input_waiting(c) < READ_AHEAD_BYTES));
     bool has_more_to_run = !session->is_ending && !(c->has_hung_up && is_open);
     return has_more_to_run || output_waiting(c) != 0;
 }
 
-static bool receive(struct connection *c) {
-    struct connection_set *set = c->set;
-    ssize_t received = socket_receive(c->fd, set->input, sizeof set->input);
-    if (received < 0)
-        return errno == EAGAIN || errno == EINTR;
-    c->has_hung_up = received == 0;
-    stats_add(stats_of(c), STAT_INPUT_BYTES, (uint64_t)received);
-    tell_time(set);
-
-    struct slice input = {set->input, (size_t)received};
-    if (input_waiting(c)) {
+bool connection_run_received(struct connection *c) {
+    struct slice input = c->received;
+    if (connection_input_waiting(c)) {
         buffer_append(&c->input, input.data, input.len);
         return run_buffered_requests(c);
     }
@@ -297,24 +250,17 @@ static bool receive(struct connection *c) {
     return true;
 }
 
-static void on_readable(evutil_socket_t fd, short events, void *context) {
-    (void)fd, (void)events;
-    struct connection *c = context;
-    if (!receive(c) || !settle(c))
-        close_connection(c);
-}
-
 static void on_writable(evutil_socket_t fd, short events, void *context) {
     (void)fd, (void)events;
     struct connection *c = context;
-    tell_time(c->set);
-    if (!send_output(c) || !settle(c))
-        close_connection(c);
+    connections_tell_time(c->set);
+    if (!send_output(c) || !connection_settle(c))
+        connection_close(c);
 }
 
-static void resume(struct connection *c) {
-    if (c->fd < 0 || !run_buffered_requests(c) || !settle(c))
-        close_connection(c);
+void connection_resume(struct connection *c) {
+    if (c->fd < 0 || !run_buffered_requests(c) || !connection_settle(c))
+        connection_close(c);
 }
 
 struct connection *connection_create(int fd, struct server_facts *facts) {
@@ -335,73 +281,17 @@ struct connection *connection_create(int fd, struct server_facts *facts) {
     return NULL;
 }
 
-void connection_push(struct connection *_Atomic *stack, struct connection *connection) {
-    struct connection *first = atomic_load(stack);
-    do
-        connection->next_arrival = first;
-    while (!atomic_compare_exchange_weak(stack, &first, connection));
-}
-
-void connections_adopt(struct connection_set *set, struct connection *_Atomic *stack) {
-    for (struct connection *c = atomic_exchange(stack, NULL); c; c = c->next_arrival) {
-        c->set = set;
-        session_init(&c->session, &set->executor, c->card.id);
-        list_append(&set->all, &c->in_set);
-        list_init(&c->in_parked);
-        list_init(&c->in_to_attend);
-        c->readable = event_new(set->base, c->fd, EV_READ | EV_PERSIST, on_readable, c);
-        c->writable = event_new(set->base, c->fd, EV_WRITE | EV_PERSIST, on_writable, c);
-        set_waiting(c->readable, &c->is_reading, true);
-    }
-}
-
-static void finish_jobs(struct connection_set *set, void (*then)(struct connection *c)) {
-    for (struct mail *mail = inbox_take(&set->executor.inbox, TRAY_JOBS), *next; mail;
-         mail = next) {
-        next = mail->next;
-        struct job *job = container_of(mail, struct job, mail);
-        struct connection *c = container_of(job->session, struct connection, session);
-        handoff_finish(job);
-        then(c);
-    }
-}
-
-static void finish_waits(struct connection_set *set, void (*then)(struct connection *c)) {
-    for (struct mail *mail = inbox_take(&set->executor.inbox, TRAY_WAITERS), *next; mail;
-         mail = next) {
-        next = mail->next;
-        struct waiter *waiter = container_of(mail, struct waiter, mail);
-        struct connection *c = container_of(waiter->session, struct connection, session);
-        waiter_finish(waiter);
-        then(c);
-    }
-}
-
-static void resume_attended(struct connection_set *set) {
-    struct link attending;
-    list_take_all(&attending, &set->to_attend);
-    while (!list_is_empty(&attending)) {
-        struct connection *c = container_of(attending.next, struct connection, in_to_attend);
-        list_remove(&c->in_to_attend);
-        resume(c);
-    }
-}
-
-void connections_check_inbox(struct connection_set *set) {
-    tell_time(set);
-    if (executor_answer_ring(&set->executor)) {
-        struct link retrying;
-        list_take_all(&retrying, &set->parked);
-        while (!list_is_empty(&retrying)) {
-            struct connection *c = container_of(retrying.next, struct connection, in_parked);
-            list_remove(&c->in_parked);
-            c->session.must_retry = false;
-            resume(c);
-        }
-    }
-    finish_jobs(set, resume);
-    finish_waits(set, resume);
-    resume_attended(set);
+void connection_join(struct connection *c, struct connection_set *set,
+                     event_callback_fn on_readable) {
+    c->set = set;
+    session_init(&c->session, &set->executor, c->card.id);
+    list_append(&set->all, &c->in_set);
+    list_init(&c->in_round);
+    list_init(&c->in_parked);
+    list_init(&c->in_to_attend);
+    c->readable = event_new(set->base, c->fd, EV_READ | EV_PERSIST, on_readable, c);
+    c->writable = event_new(set->base, c->fd, EV_WRITE | EV_PERSIST, on_writable, c);
+    set_waiting(c->readable, &c->is_reading, true);
 }
 
 static void free_if_empty(struct buffer *buffer) {
@@ -409,38 +299,22 @@ static void free_if_empty(struct buffer *buffer) {
         buffer_free(buffer);
 }
 
-void connections_sweep(struct connection_set *set) {
-    set->executor.stats.alive_at_ms = clock_steady_ms();
-    tell_time(set);
-    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
-        struct connection *c = container_of(link, struct connection, in_set);
-        next = link->next;
-        if (!check_output_limit(c)) {
-            close_connection(c);
-        } else if (set->now_ms - c->card.active_ms >= IDLE_MS) {
-            free_if_empty(&c->input);
-            free_if_empty(&c->session.out.buffer);
-            PUBLISH(input_capacity, c->input.capacity);
-            PUBLISH(output_capacity, c->session.out.buffer.capacity);
-        }
+void connection_sweep(struct connection *c) {
+    if (!check_output_limit(c)) {
+        connection_close(c);
+    } else if (c->set->now_ms - c->card.active_ms >= IDLE_MS) {
+        free_if_empty(&c->input);
+        free_if_empty(&c->session.out.buffer);
+        PUBLISH(input_capacity, c->input.capacity);
+        PUBLISH(output_capacity, c->session.out.buffer.capacity);
     }
 }
 
-static void flush_and_close(struct connection *c) {
+void connection_flush_and_close(struct connection *c) {
     wakeups_release(&c->session);
     if (c->fd >= 0 && !c->is_cut_off)
         send_output(c);
-    close_connection(c);
-}
-
-void connections_close_all(struct connection_set *set) {
-    finish_jobs(set, flush_and_close);
-    finish_waits(set, flush_and_close);
-    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
-        next = link->next;
-        flush_and_close(container_of(link, struct connection, in_set));
-    }
-    finish_waits(set, close_connection);
+    connection_close(c);
 }
 
 struct server_facts *server_facts_of(const struct call *call) {

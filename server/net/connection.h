@@ -13,6 +13,7 @@
 #include "protocol/parser.h"
 #include "server/exec/executor.h"
 #include "server/exec/session.h"
+#include "server/host/clock.h"
 #include "server/net/server.h"
 
 enum {
@@ -28,28 +29,76 @@ struct connection_set {
     struct link parked;    /* those whose next request must be retried, oldest first */
     struct link to_attend; /* see connection_attend_to() */
     int64_t now_ms;
+
+    /* A round: every ready socket is read, then their requests are run, then the replies are sent.
+     * Cache misses overlap, and a client with many connections is woken once. */
+    struct link round;
+    struct event *round_event;
+    size_t round_size;
+    size_t input_used;
     char input[READ_BYTES]; /* most requests are run straight from here */
 };
 
-struct connection;
+struct connection {
+    struct session session;
+    struct connection_set *set;
+    int fd; /* -1 once closed */
+    bool is_reading;
+    bool is_writing; /* waiting for room in the socket */
+    bool has_hung_up;
+    bool is_cut_off; /* while it could not be closed */
+
+    struct resp_parser parser;
+    struct slice received; /* in this round, and still in the loop's buffer */
+    struct buffer input;   /* what could not be run at once */
+    size_t input_done;
+    size_t output_sent;
+    size_t output_at_flush;           /* how much was left waiting by the last */
+    int64_t over_soft_limit_since_ms; /* or 0 */
+    int64_t parked_since_us;          /* or 0; kept only while latency is measured */
+
+    struct event *readable;
+    struct event *writable;
+    struct event *timeout; /* of a blocked request; made at first use */
+    struct link in_set;
+    struct link in_round;
+    struct link in_parked;
+    struct link in_to_attend;
+    struct connection *next_arrival;
+    struct client_card card;
+};
+
+static inline size_t connection_input_waiting(const struct connection *c) {
+    return c->input.len - c->input_done;
+}
+
+static inline void connections_tell_time(struct connection_set *set) {
+    int64_t now_us = clock_unix_us();
+    set->executor.stats.latency.burst_started_us = now_us;
+    set->now_ms = now_us / 1000;
+    stm_map_set_time(set->executor.map, set->now_ms);
+}
 
 /* Any thread may call it. Returns NULL, having told the client and closed the socket, if there are
  * too many clients. */
 struct connection *connection_create(int fd, struct server_facts *facts);
 
-/* A new connection travels to its loop on a stack. */
-void connection_push(struct connection *_Atomic *stack, struct connection *connection);
-void connections_adopt(struct connection_set *set, struct connection *_Atomic *stack);
+/* On its loop's thread, as is everything below. `on_readable` is given the connection. */
+void connection_join(struct connection *c, struct connection_set *set,
+                     event_callback_fn on_readable);
+
+/* The two halves of a burst of work. The first runs what it can of `received`, and keeps the rest.
+ * The second sends the replies, and decides what to wait for next. Each returns false if the
+ * connection must be closed. */
+bool connection_run_received(struct connection *c);
+bool connection_settle(struct connection *c);
+
+/* Each of these may free it. */
+void connection_resume(struct connection *c); /* after whatever it was waiting for */
+void connection_sweep(struct connection *c);  /* enforces soft limits; takes back idle buffers */
+void connection_flush_and_close(struct connection *c);
+void connection_close(struct connection *c);
 
 /* As an executor_host's. The connection is resumed at the loop's next look at its inbox. */
 void connection_attend_to(struct session *session);
 bool connection_has_hung_up(const struct session *session);
-
-/* Delivers messages, replies for finished jobs and waits, and retries parked requests. */
-void connections_check_inbox(struct connection_set *set);
-
-/* Once a second: enforces soft limits, and takes back the buffers of idle connections. */
-void connections_sweep(struct connection_set *set);
-
-/* Sends what can be sent at once, and closes them all. The workers must have stopped. */
-void connections_close_all(struct connection_set *set);

@@ -51,10 +51,6 @@ static void on_pause_over(evutil_socket_t fd, short events, void *context) {
         evconnlistener_enable(listener->sockets[i]);
 }
 
-static bool machine_lacks_address(int error) {
-    return error == EADDRNOTAVAIL || error == EAFNOSUPPORT || error == EPROTONOSUPPORT;
-}
-
 static bool listen_on(struct listener *listener, const char *address) {
     const struct config *config = listener->facts->config;
     int port = (int)config_value(&config->port);
@@ -63,7 +59,7 @@ static bool listen_on(struct listener *listener, const char *address) {
 
     const char *why;
     int fd = socket_listen(address, port, (int)config_value(&config->tcp_backlog), &why);
-    if (fd < 0 && is_optional && machine_lacks_address(errno))
+    if (fd < 0 && is_optional && socket_address_is_missing(errno))
         return true;
     if (fd < 0) {
         log_warning("Cannot listen on %s port %d: %s", address, port, why);

@@ -5,14 +5,15 @@
 
 #include "server/exec/subscriptions.h"
 #include "server/host/thread.h"
+#include "server/net/connection_set.h"
 
 struct loop {
     struct connection_set connections;
     pthread_t thread;
     int bell; /* an eventfd: other threads ring it after leaving something below, or in the inbox */
     struct event *bell_event;
-    struct event *sweep_timer;
     struct connection *_Atomic arrivals;
+    _Atomic bool should_sweep;
     _Atomic bool should_stop;
 };
 
@@ -29,13 +30,15 @@ static void on_bell(evutil_socket_t fd, short events, void *context) {
     struct loop *loop = context;
     connections_adopt(&loop->connections, &loop->arrivals);
     connections_check_inbox(&loop->connections);
+    if (atomic_load(&loop->should_sweep) && atomic_exchange(&loop->should_sweep, false))
+        connections_sweep(&loop->connections);
     if (atomic_load(&loop->should_stop))
         event_base_loopbreak(loop->connections.base);
 }
 
-static void on_sweep_timer(evutil_socket_t fd, short events, void *context) {
+static void on_round(evutil_socket_t fd, short events, void *context) {
     (void)fd, (void)events;
-    connections_sweep(context);
+    connections_run_round(context);
 }
 
 static struct event_base *create_base(void) {
@@ -61,13 +64,13 @@ struct loop *loop_create(struct server_facts *facts, struct workers *workers) {
     set->base = base;
     list_init(&set->all);
     list_init(&set->parked);
+    list_init(&set->round);
     list_init(&set->to_attend);
+    set->round_event = event_new(base, -1, 0, on_round, set);
 
     loop->bell = bell;
     loop->bell_event = event_new(base, bell, EV_READ | EV_PERSIST | EV_ET, on_bell, loop);
     event_add(loop->bell_event, NULL);
-    loop->sweep_timer = event_new(base, -1, EV_PERSIST, on_sweep_timer, set);
-    event_add(loop->sweep_timer, &(struct timeval){.tv_sec = 1});
     return loop;
 }
 
@@ -93,6 +96,11 @@ void loop_adopt(struct loop *loop, struct connection *connection) {
     ring(loop);
 }
 
+void loop_sweep(struct loop *loop) {
+    atomic_store(&loop->should_sweep, true);
+    ring(loop);
+}
+
 void loop_stop(struct loop *loop) {
     atomic_store(&loop->should_stop, true);
     ring(loop);
@@ -111,7 +119,7 @@ void loop_empty_inbox(struct loop *loop) {
 void loop_destroy(struct loop *loop) {
     executor_free(&loop->connections.executor);
     event_free(loop->bell_event);
-    event_free(loop->sweep_timer);
+    event_free(loop->connections.round_event);
     event_base_free(loop->connections.base);
     close(loop->bell);
     free(loop);

@@ -17,6 +17,9 @@ void loop_start(struct loop *loop);
 /* Any thread may call it. */
 void loop_adopt(struct loop *loop, struct connection *connection);
 
+/* Has it sweep its connections. A timer of its own would be armed and cancelled at every sleep. */
+void loop_sweep(struct loop *loop);
+
 /* To end: stop every loop, then the workers; close every loop's connections, which replies for the
  * jobs that were still running; empty every inbox, to which that may post; and only then destroy
  * any. */

@@ -1,5 +1,5 @@
-/* Starts and stops everything. In between, the main thread reaps expired keys and waits for a
- * signal. */
+/* Starts and stops everything. In between, the main thread reaps expired keys, has the loops sweep,
+ * and waits for a signal. */
 #include "server/net/server.h"
 
 #include <errno.h>
@@ -18,6 +18,7 @@
 #include "server/values/reclaimer.h"
 
 enum {
+    SWEEP_PERIOD_MS = 1000,
     REAP_PERIOD_NS = 100 * 1000 * 1000,
     /* While many keys are due, it works in slices with a rest after each, and leaves the loops
      * most of a core even if they have to share one with it. */
@@ -55,14 +56,24 @@ static void allow_all_descriptors(void) {
     }
 }
 
+static void for_each_loop(struct server *server, void (*act)(struct loop *loop)) {
+    for (size_t i = 0; i < server->loop_count; i++)
+        act(server->loops[i]);
+}
+
 static void wait_for_stop(struct server *server) {
     struct reaper reaper;
     reaper_init(&reaper, server->facts.map, server->facts.hub, server->facts.config);
     struct timespec rest = {.tv_nsec = REAP_PERIOD_NS};
+    int64_t swept_ms = clock_steady_ms();
     siginfo_t signal;
     while (sigtimedwait(&server->stop_signals, &signal, &rest) < 0) {
         stm_map_set_time(server->facts.map, clock_unix_ms());
         rest.tv_nsec = reaper_run(&reaper, REAP_SLICE_KEYS) ? REAP_REST_NS : REAP_PERIOD_NS;
+        if (clock_steady_ms() - swept_ms >= SWEEP_PERIOD_MS) {
+            swept_ms = clock_steady_ms();
+            for_each_loop(server, loop_sweep);
+        }
     }
     reaper_free(&reaper);
 
@@ -83,11 +94,6 @@ static bool create_loops(struct server *server, size_t count) {
         loop_stats(server->loops[server->loop_count])->alive_at_ms = clock_steady_ms();
     }
     return true;
-}
-
-static void for_each_loop(struct server *server, void (*act)(struct loop *loop)) {
-    for (size_t i = 0; i < server->loop_count; i++)
-        act(server->loops[i]);
 }
 
 static bool serve(struct server *server, const struct server_observer *observer) {

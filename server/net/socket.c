@@ -52,6 +52,10 @@ int socket_listen(const char *address, int port, int backlog, const char **why) 
     return fd;
 }
 
+bool socket_address_is_missing(int error) {
+    return error == EADDRNOTAVAIL || error == EAFNOSUPPORT || error == EPROTONOSUPPORT;
+}
+
 static void describe_end(int fd, bool is_peer, char *text, size_t size) {
     struct sockaddr_storage storage = {0};
     struct sockaddr *address = (struct sockaddr *)&storage;

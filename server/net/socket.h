@@ -1,6 +1,7 @@
 /* TCP sockets, all non-blocking. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <sys/socket.h>
 #include <sys/types.h>
@@ -8,6 +9,9 @@
 /* `address` is a host name, a numeric address, "*" for any IPv4 one or "::*" for any IPv6 one.
  * Returns a listening socket, or -1 with `*why` and errno set. */
 int socket_listen(const char *address, int port, int backlog, const char **why);
+
+/* Whether socket_listen() failed only because this machine has no such address. */
+bool socket_address_is_missing(int error);
 
 /* Writes both ends as "host:port", each into `size` bytes. */
 void socket_describe(int fd, char *peer, char *local, size_t size);

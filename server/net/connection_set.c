@@ -1,0 +1,152 @@
+#include "server/net/connection_set.h"
+
+#include <errno.h>
+
+#include "server/exec/handoff.h"
+#include "server/exec/pipeline.h"
+#include "server/net/socket.h"
+
+enum {
+    /* A round ends early at either of these, so that its first client is not kept waiting. */
+    ROUND_CONNECTIONS = 32,
+    ROUND_BYTES = 16 * 1024,
+};
+
+/* A pipeline prefetches for itself. This does the same across clients that send one at a time. */
+static void prefetch_round(struct connection_set *set) {
+    struct stm_key keys[ROUND_CONNECTIONS];
+    size_t count = 0;
+    for (struct link *link = set->round.next; link != &set->round; link = link->next) {
+        const struct connection *c = container_of(link, struct connection, in_round);
+        if (connection_input_waiting(c) == 0)
+            count += pipeline_peek_key(&c->session, c->received, &keys[count]);
+    }
+    stm_prefetch(set->executor.engine, keys, count);
+}
+
+static void for_each_in_round(struct connection_set *set, bool (*act)(struct connection *c)) {
+    for (struct link *link = set->round.next, *next; link != &set->round; link = next) {
+        struct connection *c = container_of(link, struct connection, in_round);
+        next = link->next;
+        if (!act(c))
+            connection_close(c);
+    }
+}
+
+static bool leave_round(struct connection *c) {
+    list_remove(&c->in_round);
+    return connection_settle(c);
+}
+
+void connections_run_round(struct connection_set *set) {
+    connections_tell_time(set);
+    if (set->round_size > 1)
+        prefetch_round(set);
+    for_each_in_round(set, connection_run_received);
+    for_each_in_round(set, leave_round);
+    set->round_size = set->input_used = 0;
+}
+
+static void on_readable(evutil_socket_t fd, short events, void *context) {
+    (void)events;
+    struct connection *c = context;
+    struct connection_set *set = c->set;
+    char *room = set->input + set->input_used;
+    ssize_t received = socket_receive(fd, room, sizeof set->input - set->input_used);
+    if (received < 0) {
+        if (errno != EAGAIN && errno != EINTR)
+            connection_close(c);
+        return;
+    }
+    stats_add(&set->executor.stats, STAT_INPUT_BYTES, (uint64_t)received);
+    c->has_hung_up = received == 0;
+    c->received = (struct slice){room, (size_t)received};
+    list_append(&set->round, &c->in_round);
+    set->input_used += (size_t)received;
+
+    if (++set->round_size == ROUND_CONNECTIONS || set->input_used >= ROUND_BYTES)
+        connections_run_round(set);
+    else if (set->round_size == 1) /* it runs after the other sockets that are ready now */
+        event_active(set->round_event, 0, 0);
+}
+
+void connection_push(struct connection *_Atomic *stack, struct connection *connection) {
+    struct connection *first = atomic_load(stack);
+    do
+        connection->next_arrival = first;
+    while (!atomic_compare_exchange_weak(stack, &first, connection));
+}
+
+void connections_adopt(struct connection_set *set, struct connection *_Atomic *stack) {
+    for (struct connection *c = atomic_exchange(stack, NULL); c; c = c->next_arrival) {
+        connection_join(c, set, on_readable);
+    }
+}
+
+static void finish_jobs(struct connection_set *set, void (*then)(struct connection *c)) {
+    for (struct mail *mail = inbox_take(&set->executor.inbox, TRAY_JOBS), *next; mail;
+         mail = next) {
+        next = mail->next;
+        struct job *job = container_of(mail, struct job, mail);
+        struct connection *c = container_of(job->session, struct connection, session);
+        handoff_finish(job);
+        then(c);
+    }
+}
+
+static void finish_waits(struct connection_set *set, void (*then)(struct connection *c)) {
+    for (struct mail *mail = inbox_take(&set->executor.inbox, TRAY_WAITERS), *next; mail;
+         mail = next) {
+        next = mail->next;
+        struct waiter *waiter = container_of(mail, struct waiter, mail);
+        struct connection *c = container_of(waiter->session, struct connection, session);
+        waiter_finish(waiter);
+        then(c);
+    }
+}
+
+static void resume_attended(struct connection_set *set) {
+    struct link attending;
+    list_take_all(&attending, &set->to_attend);
+    while (!list_is_empty(&attending)) {
+        struct connection *c = container_of(attending.next, struct connection, in_to_attend);
+        list_remove(&c->in_to_attend);
+        connection_resume(c);
+    }
+}
+
+void connections_check_inbox(struct connection_set *set) {
+    connections_tell_time(set);
+    if (executor_answer_ring(&set->executor)) {
+        struct link retrying;
+        list_take_all(&retrying, &set->parked);
+        while (!list_is_empty(&retrying)) {
+            struct connection *c = container_of(retrying.next, struct connection, in_parked);
+            list_remove(&c->in_parked);
+            c->session.must_retry = false;
+            connection_resume(c);
+        }
+    }
+    finish_jobs(set, connection_resume);
+    finish_waits(set, connection_resume);
+    resume_attended(set);
+}
+
+void connections_sweep(struct connection_set *set) {
+    set->executor.stats.alive_at_ms = clock_steady_ms();
+    connections_tell_time(set);
+    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
+        next = link->next;
+        connection_sweep(container_of(link, struct connection, in_set));
+    }
+}
+
+void connections_close_all(struct connection_set *set) {
+    finish_jobs(set, connection_flush_and_close);
+    finish_waits(set, connection_flush_and_close);
+    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
+        next = link->next;
+        connection_flush_and_close(container_of(link, struct connection, in_set));
+    }
+    finish_waits(set, connection_close);
+}
