@@ -74,12 +74,16 @@ static void clear_step(struct stm_txn *txn, uint32_t index) {
     workspace_clear_step(&txn->workspace, index);
 }
 
-static void restart(struct stm_txn *txn) {
+static void undo_every_item(struct stm_txn *txn) {
     for (struct item *item = txn->workspace.items; item; item = item->older) {
         pop_versions(txn, item, 0);
         if (item->is_read)
             forget_read(txn, item);
     }
+}
+
+static void restart(struct stm_txn *txn) {
+    undo_every_item(txn);
     view_undo(&txn->view, 0);
     txn->attempt.alive_until_ms = STM_NO_DEADLINE;
     txn->attempt.step = txn->attempt.steps_standing = 0;
@@ -100,6 +104,8 @@ static void undo_from(struct stm_txn *txn, uint32_t from) {
         clear_step(txn, workspace->step_count - 1);
         txn->attempt.last_step = UINT32_MAX;
     }
+    if (from == 0) /* the first step may have kept no log */
+        undo_every_item(txn);
     view_undo(&txn->view, from);
     if (from < txn->attempt.step)
         txn->attempt.step = from;

@@ -44,7 +44,9 @@ static struct item *touch(struct stm_txn *txn, const struct stm_key *key, enum i
     struct item *item = workspace_find(&txn->workspace, key, kind);
     if (item == NULL)
         item = add_item(txn, key, kind);
-    if (txn->attempt.recovery == RECOVER_RESTART)
+    /* Going back to the very start needs no log, so a program pays only from its first checkpoint.
+     */
+    if (txn_checkpoint(txn) == 0 && txn->attempt.recovery != RECOVER_REPAIR)
         return item;
 
     uint32_t step = txn->attempt.step;

@@ -3,7 +3,8 @@
  *
  * 1. An item stands for one key for the whole transaction, and never moves.
  * 2. Its versions are a stack, in the order of their steps. Undoing a step pops them.
- * 3. A checkpoint is a step's number: each step lists the items that it touched.
+ * 3. A checkpoint is a step's number: each step lists the items that it touched, though the
+ *    first need not unless there may be a repair.
  * 4. A version that is costly to copy is edited in place by later steps. It then spans those steps,
  *    and there is no checkpoint between them.
  */
