@@ -21,7 +21,7 @@ OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions
 NEWER_COMMANDS |= OWN_COMMANDS
 NEWER_ARITIES = {b"command|getkeys": -3, b"command|getkeysandflags": -3}
 NEWER_ARITIES |= {b"zrank": -3, b"zrevrank": -3}
-NEWER_SYNTAXES = {b"hscan", b"pfmerge"}
+NEWER_SYNTAXES = {b"hscan", b"pfmerge", b"xinfo|stream"}
 
 ARITY, TIPS, KEY_SPECS, SUBCOMMANDS = 1, 7, 8, 9
 

@@ -160,7 +160,7 @@ static const struct command family[] = {
      .syntax = "key...", .summary = "Estimates how many distinct elements the sketches have seen."},
     {"pfmerge", run_pfmerge, -2, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM, ACL_HYPERLOGLOG,
      .keys = {1, -1, 1, KEY_RW | KEY_ACCESS | KEY_INSERT, KEY_RO | KEY_ACCESS},
-     .group = "hyperloglog", .since = "2.8.9", .syntax = "destkey sourcekey...",
+     .group = "hyperloglog", .since = "2.8.9", .syntax = "destkey [sourcekey]...",
      .summary = "Adds to a sketch all that others have seen."},
     {0},
 };
