@@ -32,7 +32,6 @@ enum phase {
 };
 
 /* What the workers of one run share. */
-/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): it keeps cache lines apart. */
 struct team {
     enum engine engine;
     struct capr_stm *stm;

@@ -26,7 +26,6 @@ struct limbo {
     size_t count, capacity;
 };
 
-/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): it keeps cache lines apart. */
 struct reclaimer {
     alignas(CACHE_LINE_BYTES) _Atomic uint64_t epoch;
 

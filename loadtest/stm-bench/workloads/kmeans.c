@@ -21,7 +21,6 @@ struct cluster {
     struct capr_cell members, sums[DIMENSIONS];
 };
 
-/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): it keeps cache lines apart. */
 struct clustering {
     struct point points[POINTS];
     struct point centres[CLUSTERS];
