@@ -2,6 +2,8 @@
 
 #include "server/commands/argument.h"
 
+#define GOLDEN_RATIO_FRACTION UINT64_C(0x9e3779b97f4a7c15) /* of 2^64 */
+
 enum {
     BULK_MIN_BYTES = sizeof "$0\r\n\r\n" - 1
 };
@@ -84,8 +86,11 @@ struct card {
     size_t rank;
 };
 
+/* The first places are touched in order. Unless scattered, they would make one long run to probe.
+ */
 static size_t *card_at(struct card *slots, size_t slot_count, size_t place) {
-    size_t slot = place % slot_count;
+    uint64_t fraction = place * GOLDEN_RATIO_FRACTION;
+    size_t slot = (size_t)((unsigned __int128)fraction * slot_count >> 64);
     while (slots[slot].place_plus_one != 0 && slots[slot].place_plus_one != place + 1)
         slot = (slot + 1) % slot_count;
     if (slots[slot].place_plus_one == 0)

@@ -91,7 +91,7 @@ def test_a_scan_meets_each_lasting_member_once_while_others_come_and_go(client, 
 def test_a_positive_count_draws_distinct_members(client, kind, size):
     members = names(size)
     fill(client, kind, members)
-    for count in (1, size // 2, size - 1, size, size + 1):
+    for count in (1, size // 5, size // 2, size - 1, size, size + 1):
         drawn = client.call(SAMPLERS[kind], "k", count)
         assert len(set(drawn)) == len(drawn) == min(count, size)
         assert set(drawn) <= set(members)
