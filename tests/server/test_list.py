@@ -3,6 +3,7 @@
 import pytest
 
 from harness.resp import OK, Null
+from harness.wait import wait_until
 from server.differential.twins import Twins
 
 
@@ -58,6 +59,18 @@ def test_a_trim_that_cuts_nothing_breaks_a_watch_but_a_fruitless_search_does_not
     assert client.block([]) == []
     assert client.pipeline([("WATCH", "l"), ("LTRIM", "l", 0, -1)]) == [OK, OK]
     assert client.block([]) == Null.ARRAY
+
+
+@pytest.mark.parametrize("waiting", ["BLPOP a b 0", "BLMPOP 0 2 a b LEFT"])
+def test_a_waiter_passes_over_a_key_that_has_taken_another_type(server, redis, waiting):
+    def reply(of):
+        waiter, client = of.connect(), of.connect()
+        waiter.send(*waiting.split())
+        wait_until(lambda: int(client.info("clients")["blocked_clients"]) == 1, "it blocks")
+        client.pipeline([("SET", "a", "text"), ("RPUSH", "b", "x")])
+        return waiter.read()
+
+    assert reply(server) == reply(redis)
 
 
 def test_long_lists_and_their_copies_agree_with_redis(server, redis, rng):

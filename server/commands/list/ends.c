@@ -90,22 +90,20 @@ static void run_rpop(struct call *call) {
 /* Pops from the first of the keys that exists, and replies with its name too. Returns false, and
  * has not replied, if none does. */
 static bool pop_first(struct call *call, const struct multi_pop *from, bool as_array) {
-    enum list_end end = from->is_from_back ? LIST_RIGHT : LIST_LEFT;
-    for (size_t i = 0; i < from->key_count; i++) {
-        struct list list;
-        if (!lookup_list(call, from->first_key + i, LOOKUP_TO_WRITE, &list))
-            return true;
-        if (list.entry == NULL)
-            continue;
-        resp_array(call->out, 2);
-        resp_bulk(call->out, list.key.name);
-        if (as_array)
-            pop_as_array(call, &list, end, from->count);
-        else
-            pop_and_reply(call, &list, end, 1);
+    struct list list = {call->txn,
+                        .max_packed = config_value(&call->config->list_max_listpack_size)};
+    if (!multi_pop_find(call, from, TYPE_LIST, &list.key, &list.entry))
         return true;
-    }
-    return false;
+    if (list.entry == NULL)
+        return false;
+    enum list_end end = from->is_from_back ? LIST_RIGHT : LIST_LEFT;
+    resp_array(call->out, 2);
+    resp_bulk(call->out, list.key.name);
+    if (as_array)
+        pop_as_array(call, &list, end, from->count);
+    else
+        pop_and_reply(call, &list, end, 1);
+    return true;
 }
 
 static void pop_first_or_wait(struct call *call, const struct multi_pop *from, bool as_array,

@@ -48,26 +48,20 @@ static void run_zpopmax(struct call *call) {
 
 /* Pops from the first key that has members. Returns false, with no reply, if none has. */
 static bool pop_first(struct call *call, const struct multi_pop *request, enum zset_form form) {
-    for (size_t i = 0; i < request->key_count; i++) {
-        struct stm_key key = call_key(call, request->first_key + i);
-        const struct stm_entry *entry = lookup_any(call, &key, LOOKUP_TO_WRITE);
-        /* A waiter goes on waiting when one of its keys takes another type. */
-        if (entry == NULL || (call->is_woken && value_type_of(entry) != TYPE_ZSET))
-            continue;
-        if (value_type_of(entry) != TYPE_ZSET) {
-            reply_wrong_type(call);
-            return true;
-        }
-        struct zset zset = zset_of(call->txn, entry);
-        struct zset_span span = span_at_end(&zset, request->count, request->is_from_back);
-        resp_array(call->out, form == ZSET_FLAT ? 3 : 2);
-        resp_bulk(call->out, key.name);
-        if (form == ZSET_PAIRS)
-            resp_array(call->out, span.count);
-        pop_span(call, &key, &zset, span, form);
+    struct stm_key key;
+    const struct stm_entry *entry;
+    if (!multi_pop_find(call, request, TYPE_ZSET, &key, &entry))
         return true;
-    }
-    return false;
+    if (entry == NULL)
+        return false;
+    struct zset zset = zset_of(call->txn, entry);
+    struct zset_span span = span_at_end(&zset, request->count, request->is_from_back);
+    resp_array(call->out, form == ZSET_FLAT ? 3 : 2);
+    resp_bulk(call->out, key.name);
+    if (form == ZSET_PAIRS)
+        resp_array(call->out, span.count);
+    pop_span(call, &key, &zset, span, form);
+    return true;
 }
 
 static void pop_or_wait(struct call *call, const struct multi_pop *request, size_t timeout_index,
