@@ -53,7 +53,7 @@ int64_t deadline_resolve(const struct call *call, struct time_argument time) {
 int64_t deadline_express(const struct call *call, int64_t deadline_ms, enum time_form form) {
     int64_t ms = deadline_ms == LATEST_DEADLINE_MS ? INT64_MAX : deadline_ms;
     if (is_relative(form))
-        ms -= stm_now(call->txn);
+        ms = ms > stm_now(call->txn) ? ms - stm_now(call->txn) : 0;
     int64_t unit = unit_ms(form);
     return ms / unit + (ms % unit * 2 >= unit);
 }

@@ -35,7 +35,8 @@ void deadline_refuse(struct call *call);
 /* The result may have passed, and is never STM_NO_DEADLINE. */
 int64_t deadline_resolve(const struct call *call, struct time_argument time);
 
-/* The other way round, for a deadline that has not passed. Seconds are rounded to the nearest. */
+/* The other way round. Seconds are rounded to the nearest. A key that a block has set stays for the
+ * rest of the block, which may outlast its deadline: it then has no time left, and never less. */
 int64_t deadline_express(const struct call *call, int64_t deadline_ms, enum time_form form);
 
 /* Gives an existing key a deadline, or deletes it if that is not in the future. */

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from harness.resp import OK, Error, Null, Simple
+from harness.settings import SANITIZED
 from harness.wait import repeating, wait_until
 from server.clock import now_ms, wait_past
 from server.engine import (
@@ -157,6 +158,37 @@ def test_a_block_sees_a_field_either_alive_or_expired_throughout(start_server, p
             expire = ["HPEXPIRE", "h", 2 ** (1 + attempt % 6), *fields("a")]
             *_, replies = client.pipeline([expire, ["MULTI"], *slowly(["HLEN", "h"]), ["EXEC"]])
             assert set(replies[2::3]) in ({1}, {2})
+
+
+@each_encoding
+@pytest.mark.parametrize("command", [["RENAME", "old", "h"], ["COPY", "old", "h", "REPLACE"]])
+def test_a_block_sees_the_fields_of_a_hash_that_it_moved_alive_throughout(
+    start_server, packed, command
+):
+    with busy_server(start_server, "--hash-max-listpack-entries", packed) as client:
+        add_ballast(client, cost=9)
+        client.call("HSET", "old", "a", 1, "b", 2)
+        replies = client.block(
+            [command, ["HPEXPIRE", "h", 1, *fields("a")], *slowly(["HLEN", "h"])]
+        )
+        assert replies[4::3] == [2] * 8
+
+
+def test_a_block_that_outlasts_a_key_of_its_own_making_sees_no_time_left(start_server):
+    with busy_server(start_server) as client:
+        add_ballast(client, cost=9)
+        replies = client.block([["SET", "k", "v", "PX", 1], *slowly(["PTTL", "k"])])
+        assert set(replies[3::3]) <= {0, 1}
+
+
+@pytest.mark.skipif(SANITIZED, reason="a sanitizer keeps freed memory")
+def test_renewing_a_large_field_many_times_in_one_command_takes_little_memory(server, client):
+    value = bytes(2**20)
+    client.call("HSET", "h", "a", value)
+    before = server.memory_bytes("VmHWM")
+    assert client.call("HPEXPIREAT", "h", FAR_MS, *fields(*["a"] * 200)) == [1] * 200
+    assert server.memory_bytes("VmHWM") - before < 50 * len(value)
+    assert client.call("HGET", "h", "a") == value
 
 
 @each_policy

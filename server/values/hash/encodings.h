@@ -48,6 +48,9 @@ enum hash_put_result tree_hash_put(const struct hash *hash, const struct hash_fi
 bool tree_hash_delete(const struct hash *hash, struct pack_element name);
 
 void tree_hash_make_timed(const struct hash *hash);
+/* `field` may point into the trees, which tree_hash_make_timed() leaves as they are. */
+void tree_hash_set_deadline(const struct hash *hash, const struct hash_field *field,
+                            int64_t deadline_ms);
 void tree_hash_purge(const struct hash *hash);
 int64_t tree_hash_last_deadline(const struct stm_entry *entry);
 int64_t tree_hash_key_deadline(const struct stm_entry *entry);

@@ -134,7 +134,15 @@ bool hash_delete(struct hash *hash, struct slice name) {
     return existed;
 }
 
+/* Scratch memory lasts for the whole command, so only a packed field, which is small, goes there.
+ */
 void hash_set_deadline(struct hash *hash, const struct hash_field *field, int64_t deadline_ms) {
+    if (is_tree(hash->entry)) {
+        prepare_for_deadline(hash, deadline_ms);
+        tree_hash_set_deadline(hash, field, deadline_ms);
+        settle(hash);
+        return;
+    }
     struct hash_field renewed = {element_keep(hash->txn, field->name),
                                  element_keep(hash->txn, field->value), deadline_ms};
     prepare_for_deadline(hash, deadline_ms);

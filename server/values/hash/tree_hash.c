@@ -226,6 +226,17 @@ void tree_hash_make_timed(const struct hash *hash) {
     stm_edit(hash->txn, &hash->key, shape);
 }
 
+void tree_hash_set_deadline(const struct hash *hash, const struct hash_field *field,
+                            int64_t deadline_ms) {
+    struct large_hash *large = edit(hash);
+    char *kept = mem_alloc(pack_size(field->name) + pack_size(field->value));
+    pack_write(pack_write(kept, field->name), field->value);
+    struct hash_field renewed = {.deadline_ms = deadline_ms};
+    pack_read(pack_read(kept, &renewed.name), &renewed.value);
+    put(hash, large, &renewed);
+    free(kept);
+}
+
 void tree_hash_purge(const struct hash *hash) {
     size_t count = hash->expired < PURGE_MAX_FIELDS ? hash->expired : PURGE_MAX_FIELDS;
     struct large_hash *large = edit(hash);
