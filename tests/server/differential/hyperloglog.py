@@ -1,8 +1,12 @@
 """HyperLogLog commands. The sketches are strings, so they are also compared byte for byte."""
 
 
+def own_key(d):
+    return d.one_of("hll:1", "hll:2", "hll:3")
+
+
 def sketch(d):
-    return d.one_of("hll:1", "hll:2", "hll:3") if d.chance(0.9) else d.key()
+    return own_key(d) if d.chance(0.9) else d.key()
 
 
 def pfadd(d):
@@ -11,7 +15,9 @@ def pfadd(d):
 
 
 def pfcount(d):
-    return [["PFCOUNT", *(sketch(d) for _ in range(d.one_of(1, 1, 2, 3)))]]
+    """Redis's PFCOUNT of one key writes to it, which other families would see in bytes or watches.
+    So a key of theirs never comes first, where damage could leave it alone."""
+    return [["PFCOUNT", own_key(d), *(sketch(d) for _ in range(d.one_of(0, 0, 1, 2)))]]
 
 
 def without_cached_count(value):
