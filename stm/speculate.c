@@ -120,12 +120,27 @@ const struct stm_entry *speculate_read(struct stm_txn *txn, const struct stm_key
     return current_value(txn, touch(txn, key, ITEM_KEY)).entry;
 }
 
+/* Only a read can be spoiled by the clock. So a key that was written blindly is read after all, as
+ * of the step that first wrote it. */
+static void read_beneath_writes(struct stm_txn *txn, struct item *item) {
+    if (source_is_fresh(item->reader.key.db, txn->map->databases)) {
+        item->is_read = true; /* as absent, which nobody else can change */
+        item->alive_until_ms = STM_NO_DEADLINE;
+    } else {
+        read_shared(txn, item);
+    }
+    item->read_step = txn_checkpoint(txn);
+    for (const struct version *version = item->version; version; version = version->older)
+        item->read_step = version->first_step;
+}
+
 void stm_read_holds_until(struct stm_txn *txn, const struct stm_key *key, int64_t until_ms) {
     if (txn->is_short_work) /* whose clock stands still */
         return;
     struct item *item = touch(txn, key, ITEM_KEY);
-    if (item->is_read)
-        txn_limit_read(txn, item, until_ms);
+    if (!item->is_read)
+        read_beneath_writes(txn, item);
+    txn_limit_read(txn, item, until_ms);
 }
 
 static bool edits_in_place(const struct version *version, uint32_t step) {

@@ -116,7 +116,10 @@ void stm_read_holds_until(struct stm_txn *txn, const struct stm_key *key, int64_
 /* Memory that lasts until the step or the short work ends, however it ends. */
 void *stm_scratch(struct stm_txn *txn, size_t size);
 
-/* Has an object that the caller is building destroyed at the same moment. */
+/* For short work of several commands: ends the life of its scratch memory so far. */
+void stm_release_scratch(struct stm_txn *txn);
+
+/* Has an object that the caller is building destroyed along with the scratch memory. */
 void stm_scratch_object(struct stm_txn *txn, struct stm_object *object);
 
 /* ---- For transactions only: whole databases, and cells ---- */

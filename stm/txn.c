@@ -43,6 +43,10 @@ void txn_free_scratch(struct stm_txn *txn) {
     txn->has_scratch = false;
 }
 
+void stm_release_scratch(struct stm_txn *txn) {
+    txn_release_scratch(txn);
+}
+
 void txn_leave_step(struct stm_txn *txn) {
     _longjmp(txn->conflict, 1);
 }

@@ -40,8 +40,10 @@ static void exec_on_loop(struct session *session, const struct block *block) {
         stats_add(&session->executor->stats, STAT_BLOCKS_WATCH_FAILED, 1);
     } else {
         resp_array(&session->out, block->count);
-        for (size_t i = 0; i < block->count; i++)
+        for (size_t i = 0; i < block->count; i++) {
             short_run_call(session, &block->requests[i], txn, NULL);
+            stm_release_scratch(txn);
+        }
         stats_add(&session->executor->stats, STAT_BLOCKS_COMMITTED, 1);
     }
     short_run_end(session, txn);

@@ -55,9 +55,6 @@ int64_t value_deadline(const struct stm_entry *entry) {
 void value_copy(struct stm_txn *txn, const struct stm_key *key, const struct stm_entry *source) {
     struct slice bytes = stm_entry_value(source);
     struct stm_shape shape = stm_entry_shape(source);
-    /* A field's deadline holds back a transaction's clock only through a read of the hash's key. */
-    if (value_type_of(source) == TYPE_HASH)
-        stm_read(txn, key);
     if (stm_entry_object(source))
         stm_put_object(txn, key, shape.kind, shape.deadline_ms, stm_entry_object(source));
     else

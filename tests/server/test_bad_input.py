@@ -166,3 +166,12 @@ def test_clients_past_maxclients_are_turned_away_until_one_leaves(start_server):
     clients.pop().close()
     wait_until(lambda: connected_clients(clients[0]) == 2, "the server sees the client leave")
     assert server.connect().call("PING") == PONG
+
+
+@pytest.mark.skipif(SANITIZED, reason="a sanitizer keeps freed memory")
+def test_a_short_block_needs_the_working_memory_of_one_command_at_a_time(server, client):
+    value = bytes(4 * 2**20)
+    client.call("SET", "k", value)
+    before = server.memory_bytes("VmHWM")
+    assert client.block([["BITOP", "NOT", "k", "k"]] * 64) == [len(value)] * 64
+    assert server.memory_bytes("VmHWM") - before < 16 * len(value)

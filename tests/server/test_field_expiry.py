@@ -161,17 +161,25 @@ def test_a_block_sees_a_field_either_alive_or_expired_throughout(start_server, p
 
 
 @each_encoding
-@pytest.mark.parametrize("command", [["RENAME", "old", "h"], ["COPY", "old", "h", "REPLACE"]])
-def test_a_block_sees_the_fields_of_a_hash_that_it_moved_alive_throughout(
-    start_server, packed, command
+@pytest.mark.parametrize(
+    "making",
+    [
+        [["RENAME", "old", "h"]],
+        [["COPY", "old", "h", "REPLACE"]],
+        [["SET", "h", "v"], ["DEL", "h"], ["HSET", "h", "a", 1, "b", 2]],
+        [["FLUSHDB"], ["HSET", "h", "a", 1, "b", 2]],
+    ],
+)
+def test_a_block_sees_the_fields_of_a_hash_that_it_made_alive_throughout(
+    start_server, packed, making
 ):
     with busy_server(start_server, "--hash-max-listpack-entries", packed) as client:
         add_ballast(client, cost=9)
         client.call("HSET", "old", "a", 1, "b", 2)
         replies = client.block(
-            [command, ["HPEXPIRE", "h", 1, *fields("a")], *slowly(["HLEN", "h"])]
+            [*making, ["HPEXPIRE", "h", 1, *fields("a")], *slowly(["HLEN", "h"])]
         )
-        assert replies[4::3] == [2] * 8
+        assert replies[len(making) + 3 :: 3] == [2] * 8
 
 
 def test_a_block_that_outlasts_a_key_of_its_own_making_sees_no_time_left(start_server):
