@@ -23,7 +23,8 @@ from monitoring.web import Web
 DOCKER_DIR = REPOSITORY / "docker"
 MOST_ADDED_BYTES = 20 << 20
 
-pytestmark = pytest.mark.timeout(1200)
+# One process runs them all, so that the images are built once.
+pytestmark = [pytest.mark.timeout(1200), pytest.mark.xdist_group("docker")]
 
 
 def run(*command, **options):
