@@ -35,12 +35,14 @@ static bool meets_reservation(struct stm_txn *txn) {
 }
 
 static bool source_has_had(const struct stm_txn *txn, uint32_t source, struct stm_key key) {
+    bool came_from_elsewhere = source != key.db;
     key.db = source;
     const struct item *item = workspace_find(&txn->workspace, &key, ITEM_KEY);
-    return (item && item->version) ||
-           (!source_is_fresh(source, txn->map->databases) &&
-            entry_is_alive(space_find(map_space(txn->map, source), key.hash, key.name),
-                           txn->moment.now_ms));
+    if (item && item->version) /* unless it was deleted before these contents arrived */
+        return item->version->value.entry || !came_from_elsewhere || item->written_in_view;
+    return !source_is_fresh(source, txn->map->databases) &&
+           entry_is_alive(space_find(map_space(txn->map, source), key.hash, key.name),
+                          txn->moment.now_ms);
 }
 
 /* A flush or a swap changes a key if it is in any of the contents that passed through its database,
@@ -69,6 +71,21 @@ static void mark_readers_of_replaced(struct stm_txn *txn) {
     }
 }
 
+/* A key that was deleted before its database moved is deleted where it was, so that those who watch
+ * for it in the new place are left alone. */
+static void publish_earlier_deletions(struct stm_txn *txn) {
+    for (struct item *item = txn->workspace.items; item; item = item->older) {
+        if (item->kind != ITEM_KEY || item->written_in_view || item->version == NULL ||
+            item->version->value.entry)
+            continue;
+        struct place place = place_find(txn->map, &item->reader.key);
+        store_replace(txn->thread, &txn->moment, &place, NULL);
+        entry_release(place.entry);
+        while (item->version)
+            workspace_pop_version(&txn->workspace, item);
+    }
+}
+
 /* Gives each database the contents that the view says, and keeps those left over to be freed. */
 static void publish_view(struct stm_txn *txn) {
     struct stm_map *map = txn->map;
@@ -94,6 +111,7 @@ static void publish_view(struct stm_txn *txn) {
     }
 
     mark_readers_of_replaced(txn);
+    publish_earlier_deletions(txn);
     for (uint32_t db = 0; db < map->databases; db++) {
         if (spaces[db] != map_space(map, db))
             store_mark_membership(map, &txn->moment, db, STM_REASON_FLUSH);

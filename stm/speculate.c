@@ -110,9 +110,11 @@ static void note_writing(struct stm_txn *txn) {
     }
 }
 
-static void prepare_write(struct stm_txn *txn, const struct item *item) {
+static void prepare_write(struct stm_txn *txn, struct item *item) {
     if (item->last_step > txn->attempt.step && is_repairing(txn))
         give_up_later_steps(txn);
+    if (view_is_changed(&txn->view))
+        item->written_in_view = true;
     note_writing(txn);
 }
 

@@ -63,7 +63,7 @@ struct item *workspace_add(struct workspace *workspace, const struct stm_key *ke
     item->last_step = 0;
     item->tainted_in = 0;
     item->kind = (uint8_t)kind;
-    item->has_drafted = item->is_read = item->is_visible = false;
+    item->written_in_view = item->has_drafted = item->is_read = item->is_visible = false;
     memcpy(item->name, key->name.data, key->name.len);
 
     workspace->items = item;

@@ -43,7 +43,8 @@ struct item {
     uint32_t last_step;  /* no later step that stands has touched it */
     uint32_t tainted_in; /* the number of the rollback that last found it changed */
     uint8_t kind;
-    bool has_drafted : 1; /* it has had a version in the arena */
+    bool has_drafted : 1;     /* it has had a version in the arena */
+    bool written_in_view : 1; /* after a flush or a swap, even if that was undone */
     bool is_read : 1;
     bool is_visible : 1; /* it was registered, and the owner has not deregistered it since */
     char name[];
