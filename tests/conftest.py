@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "monitoring.web")
 
 from harness import settings  # noqa: E402
 from harness.server import Server  # noqa: E402

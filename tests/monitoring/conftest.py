@@ -1,6 +1,6 @@
 import pytest
 
-pytest.register_assert_rewrite("monitoring.browser", "monitoring.conflicts", "monitoring.web")
+pytest.register_assert_rewrite("monitoring.browser", "monitoring.conflicts")
 
 from harness.server import free_port  # noqa: E402
 from monitoring.conflicts import FLAGS  # noqa: E402
