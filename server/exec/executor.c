@@ -74,8 +74,7 @@ bool executor_answer_ring(struct executor *executor) {
     atomic_store(&executor->inbox.has_rung, false);
     executor_follow_settings(executor);
     subscriptions_deliver(executor);
-    if (executor->outbox.ready.len)
-        wakeups_serve(executor, NULL);
+    wakeups_serve_left_over(executor);
     if (!atomic_exchange(&executor->inbox.may_retry, false))
         return false;
     retry_old_watches(executor);

@@ -37,6 +37,7 @@ struct executor {
     struct outbox outbox;
     struct link errands; /* see wakeups.h */
     struct buffer spare_ready;
+    struct buffer left_over; /* keys that are ready for waiters who came too late for an errand */
 
     struct arena parsed; /* the arguments of the batch that is running */
     struct stm_intent *intents;

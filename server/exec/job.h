@@ -1,6 +1,7 @@
 /* A block on its way to a worker and back. The loop and the worker never hold it at once. */
 #pragma once
 
+#include "base/list.h"
 #include "server/commands/blocking.h"
 #include "server/exec/block.h"
 #include "server/exec/outbox.h"
@@ -52,6 +53,8 @@ struct job {
     struct buffer wait_state;
 
     /* The worker's own. */
+    uint64_t number; /* rises in the order in which jobs start */
+    struct link in_started;
     struct stm_txn *txn;
     struct stm_thread *worker;
     struct effects effects;

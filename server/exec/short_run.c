@@ -2,9 +2,9 @@
 
 #include "server/commands/key_finder.h"
 #include "server/exec/wakeups.h"
+#include "server/exec/workers.h"
 
 enum {
-    MOST_REFUSALS = 16,
     PREFETCH_KEYS = 32,
     KEPT_INTENTS = 4096,
 };
@@ -61,10 +61,12 @@ static size_t add_intents(struct executor *executor, uint32_t db, const struct r
 
 static struct stm_txn *lock_all_keys(struct executor *executor, uint32_t db,
                                      const struct request *requests, size_t count,
-                                     const struct stm_watch *watch) {
+                                     const struct stm_watch *watch, bool overtakes) {
     size_t keys = 0;
     for (size_t i = 0; i < count; i++)
         keys = add_intents(executor, db, &requests[i], keys);
+    for (size_t i = 0; overtakes && i < keys; i++)
+        executor->intents[i].writes = false; /* only reservations look at it */
     struct stm_txn *txn = stm_short_begin(executor->engine, executor->intents, keys, watch);
 
     if (executor->intents_capacity > KEPT_INTENTS) {
@@ -80,6 +82,18 @@ static bool has_one_key(const struct command *command) {
            command->moving_keys.rule == KEYS_FIXED;
 }
 
+__attribute__((cold)) static struct stm_txn *overtake_if_due(struct session *session,
+                                                             const struct request *requests,
+                                                             size_t count,
+                                                             const struct stm_watch *watch) {
+    struct executor *executor = session->executor;
+    if (session->refusals == 0)
+        session->first_refusal = workers_mark(executor->workers);
+    else if (workers_are_past(executor->workers, session->first_refusal))
+        return lock_all_keys(executor, session->db, requests, count, watch, true);
+    return NULL;
+}
+
 struct stm_txn *short_run_begin(struct session *session, const struct request *requests,
                                 size_t count, const struct stm_watch *watch) {
     struct stm_txn *txn;
@@ -87,18 +101,17 @@ struct stm_txn *short_run_begin(struct session *session, const struct request *r
         struct stm_intent intent = {requests->first_key_hash, requests->command->flags & CMD_WRITE};
         txn = stm_short_begin(session->executor->engine, &intent, 1, watch);
     } else {
-        txn = lock_all_keys(session->executor, session->db, requests, count, watch);
+        txn = lock_all_keys(session->executor, session->db, requests, count, watch, false);
     }
+    if (txn == NULL)
+        txn = overtake_if_due(session, requests, count, watch);
     session->must_retry = txn == NULL;
     return txn;
 }
 
 struct stm_txn *short_run_lock(struct executor *executor, const struct request *request,
-                               uint32_t db, uint32_t refusals) {
-    size_t keys = add_intents(executor, db, request, 0);
-    for (size_t i = 0; refusals >= MOST_REFUSALS && i < keys; i++)
-        executor->intents[i].writes = false;
-    return stm_short_begin(executor->engine, executor->intents, keys, NULL);
+                               uint32_t db, bool overtakes) {
+    return lock_all_keys(executor, db, request, 1, NULL, overtakes);
 }
 
 void short_run_end_with_effects(struct session *session, struct stm_txn *txn) {

@@ -1,18 +1,27 @@
-/* Running requests on the loop, as short work. */
+/* Running requests on the loop, as short work.
+ *
+ * Work that has been refused gives way only to the transactions that had started by then. Once
+ * those have ended it overtakes: it pays no heed to reservations. Otherwise transactions whose
+ * reservations overlap could put it off for ever. They still all finish, since each is overtaken
+ * only by what was already waiting when it started.
+ */
 #pragma once
 
 #include "server/exec/executor.h"
 #include "server/exec/session.h"
+
+enum {
+    MOST_REFUSALS = 16 /* before work counts as starving */
+};
 
 /* Locks the keys of the requests, and of `watch` unless it is NULL. If it cannot, it returns NULL
  * and sets the session's `must_retry`. */
 struct stm_txn *short_run_begin(struct session *session, const struct request *requests,
                                 size_t count, const struct stm_watch *watch);
 
-/* The same, for a waiter's request that has been refused `refusals` times. It cannot go to a worker
- * when it starves, as a session's would, so it then pays no heed to reservations instead. */
+/* The same, for a waiter's request. */
 struct stm_txn *short_run_lock(struct executor *executor, const struct request *request,
-                               uint32_t db, uint32_t refusals);
+                               uint32_t db, bool overtakes);
 
 void short_run_end_with_effects(struct session *session, struct stm_txn *txn);
 

@@ -16,6 +16,7 @@ struct wait_queue {
     struct wait_queue *_Atomic next;
     struct link places;
     size_t needing_the_key;
+    uint64_t sifting; /* the last that listed it */
     struct stm_key key;
     char name[];
 };
@@ -165,18 +166,40 @@ void waiter_finish(struct waiter *waiter) {
     waiter_release(waiter);
 }
 
-void waiters_list_keys(struct waiters *waiters, uint32_t db, struct buffer *effects) {
-    pthread_mutex_lock(&waiters->mutex);
+static void list_once(struct wait_queue *queue, uint64_t sifting, struct buffer *keys) {
+    if (queue == NULL || queue->sifting == sifting)
+        return;
+    queue->sifting = sifting;
+    const struct stm_key *key = &queue->key;
+    effects_add(keys, &(struct effect){EFFECT_KEY_READY, key->db, key->hash, key->name});
+}
+
+static void list_database(struct waiters *waiters, uint32_t db, uint64_t sifting,
+                          struct buffer *keys) {
     for (struct link *link = waiters->all.next; link != &waiters->all; link = link->next) {
         const struct waiter *waiter = container_of(link, struct waiter, in_all);
-        for (size_t i = 0; waiter->db == db && i < waiter->place_count; i++) {
-            const struct wait_queue *queue = waiter->places[i].queue;
-            if (queue && queue->places.next == &waiter->places[i].link)
-                effects_add(effects, &(struct effect){EFFECT_KEY_READY, db, queue->key.hash,
-                                                      queue->key.name});
-        }
+        for (size_t i = 0; waiter->db == db && i < waiter->place_count; i++)
+            list_once(waiter->places[i].queue, sifting, keys);
     }
-    pthread_mutex_unlock(&waiters->mutex);
+}
+
+/* Two loops that sift the same key at once may each list it again, which does no harm. */
+void waiters_sift(struct waiters *waiters, struct slice signals, struct buffer *keys) {
+    uint64_t sifting = 0;
+    struct effect signal;
+    while (effects_next(&signals, &signal)) {
+        struct stm_key key = {signal.name, signal.detail, signal.db};
+        if (signal.kind == EFFECT_KEY_READY && waiters->buckets[key.hash % BUCKETS] == NULL)
+            continue;
+        pthread_mutex_lock(&waiters->mutex);
+        if (sifting == 0)
+            sifting = ++waiters->last_sifting;
+        if (signal.kind == EFFECT_KEY_READY)
+            list_once(*find_queue(waiters, &key), sifting, keys);
+        else
+            list_database(waiters, signal.db, sifting, keys);
+        pthread_mutex_unlock(&waiters->mutex);
+    }
 }
 
 static struct waiter *hold_first(struct wait_queue *queue, struct link *from, uint64_t after) {
@@ -191,8 +214,6 @@ static struct waiter *hold_first(struct wait_queue *queue, struct link *from, ui
 }
 
 struct waiter *waiters_first(struct waiters *waiters, const struct stm_key *key, uint64_t after) {
-    if (waiters->buckets[key->hash % BUCKETS] == NULL)
-        return NULL;
     pthread_mutex_lock(&waiters->mutex);
     struct wait_queue *queue = *find_queue(waiters, key);
     struct waiter *waiter = queue ? hold_first(queue, queue->places.next, after) : NULL;
@@ -201,9 +222,9 @@ struct waiter *waiters_first(struct waiters *waiters, const struct stm_key *key,
 }
 
 struct waiter *waiters_next_locked(struct waiters *waiters, const struct stm_key *key,
-                                   const struct waiter *waiter, bool only_if_needed) {
+                                   const struct waiter *waiter) {
     struct wait_queue *queue = *find_queue(waiters, key);
-    if (queue == NULL || (only_if_needed && queue->needing_the_key == 0))
+    if (queue == NULL)
         return NULL;
     struct link *from = queue->places.next;
     for (size_t i = 0; waiter->ending == WAIT_GOES_ON && i < waiter->place_count; i++) {
@@ -211,4 +232,9 @@ struct waiter *waiters_next_locked(struct waiters *waiters, const struct stm_key
             from = waiter->places[i].link.next;
     }
     return hold_first(queue, from, waiter->number);
+}
+
+bool waiters_need_key_locked(struct waiters *waiters, const struct stm_key *key) {
+    const struct wait_queue *queue = *find_queue(waiters, key);
+    return queue && queue->needing_the_key != 0;
 }

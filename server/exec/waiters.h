@@ -61,6 +61,7 @@ struct waiters {
     _Atomic uint64_t last_number;
     pthread_mutex_t mutex;
     struct link all;
+    uint64_t last_sifting;
 };
 
 void waiters_init(struct waiters *waiters, const struct stm_map *map);
@@ -78,8 +79,9 @@ bool waiters_end_by_id(struct waiters *waiters, uint64_t client_id, enum wait_en
 /* For a waiter from the inbox: gives its session the reply, and lets it go on. */
 void waiter_finish(struct waiter *waiter);
 
-/* Adds an EFFECT_KEY_READY for each key of `db` that has waiters. */
-void waiters_list_keys(struct waiters *waiters, uint32_t db, struct buffer *effects);
+/* Adds to `keys` one EFFECT_KEY_READY for each key that has waiters and that the signals, which are
+ * effects, make ready, however many of them do. */
+void waiters_sift(struct waiters *waiters, struct slice signals, struct buffer *keys);
 
 /* ---- Serving a key's waiters in turn ---- */
 
@@ -89,10 +91,12 @@ void waiter_release(struct waiter *waiter);
 
 /* The rest need the mutex. */
 
-/* As waiters_first(), after `waiter`. With `only_if_needed`, it gives up at once unless someone in
- * the queue needs its keys. */
+/* As waiters_first(), after `waiter`. It is quick unless that one's wait has ended. */
 struct waiter *waiters_next_locked(struct waiters *waiters, const struct stm_key *key,
-                                   const struct waiter *waiter, bool only_if_needed);
+                                   const struct waiter *waiter);
+
+/* Whether someone in the key's queue needs its keys. */
+bool waiters_need_key_locked(struct waiters *waiters, const struct stm_key *key);
 
 /* The caller rings the waiter's inbox afterwards. */
 void waiters_end_locked(struct waiters *waiters, struct waiter *waiter, enum wait_ending ending);

@@ -4,6 +4,9 @@
  * to, and so sees committed state only. Until that is done the committer's session is held: it
  * takes no request and sends no reply. If a worker is in the way, the rest becomes an errand, which
  * outlives the session if it must. A publisher that is too far ahead of a loop is held likewise.
+ *
+ * An errand serves only those who were waiting when it began. Waiters that feed each other and
+ * block again could otherwise keep it, and its loop, busy for ever.
  */
 #pragma once
 
@@ -13,6 +16,9 @@
 /* Follows a commit, once its locks are released: rings the loops that it has posted to, and serves
  * the keys in the outbox's `ready`. `committer` may be NULL. */
 void wakeups_serve(struct executor *executor, struct session *committer);
+
+/* The same, with nobody held, for the keys that errands and other threads have left to the loop. */
+void wakeups_serve_left_over(struct executor *executor);
 
 /* Goes on with the errands, and attends to each session that is no longer held. */
 void wakeups_retry(struct executor *executor);

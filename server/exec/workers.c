@@ -33,7 +33,12 @@ struct workers {
     struct job_queue blocked; /* by a reservation; they hold no thread and no lock */
     uint64_t wakes;
     size_t unfinished;
+    size_t pauses;
     bool is_stopping;
+
+    struct link started; /* and not ended, oldest first */
+    _Atomic uint64_t next_number;
+    _Atomic uint64_t oldest_number; /* in `started`; the next, if that is empty */
 
     struct stm_map *map;
     size_t count;
@@ -62,6 +67,28 @@ static void wake_blocked(void *context) {
     pthread_mutex_unlock(&pool->mutex);
 }
 
+/* The caller holds the mutex. */
+static struct job *take_job(struct workers *pool) {
+    struct job *job = pool->ready.first;
+    if (job == NULL || (pool->pauses && !pool->is_stopping))
+        return NULL;
+    pool->ready.first = job->next;
+    if (job->txn == NULL) {
+        job->number = pool->next_number++;
+        list_append(&pool->started, &job->in_started);
+    }
+    return job;
+}
+
+static void note_ended(struct workers *pool, struct job *job) {
+    pthread_mutex_lock(&pool->mutex);
+    list_remove(&job->in_started);
+    pool->oldest_number = list_is_empty(&pool->started)
+                              ? pool->next_number
+                              : container_of(pool->started.next, struct job, in_started)->number;
+    pthread_mutex_unlock(&pool->mutex);
+}
+
 /* Returns false if the job is blocked. */
 static bool run_job(struct worker *worker, struct job *job) {
     if (job->txn == NULL) {
@@ -72,6 +99,7 @@ static bool run_job(struct worker *worker, struct job *job) {
     if (block_txn_run(job, worker->engine) == STM_BLOCKED)
         return false;
 
+    note_ended(worker->pool, job); /* before stm_txn_finish() wakes those who wait for that */
     struct stm_txn *txn = job->txn;
     struct inbox *inbox = job->inbox;
     inbox_post(inbox, TRAY_JOBS, &job->mail);
@@ -91,12 +119,11 @@ static void *work(void *context) {
 
     pthread_mutex_lock(&pool->mutex);
     while (!pool->is_stopping || pool->unfinished) {
-        struct job *job = pool->ready.first;
+        struct job *job = take_job(pool);
         if (job == NULL) {
             pthread_cond_wait(&pool->has_work, &pool->mutex);
             continue;
         }
-        pool->ready.first = job->next;
         uint64_t wakes = pool->wakes;
         pthread_mutex_unlock(&pool->mutex);
         bool finished = run_job(worker, job);
@@ -116,6 +143,8 @@ struct workers *workers_start(struct stm_map *map, size_t count) {
     struct workers *pool = mem_alloc_lines(sizeof *pool + count * sizeof pool->threads[0]);
     pthread_mutex_init(&pool->mutex, NULL);
     pthread_cond_init(&pool->has_work, NULL);
+    list_init(&pool->started);
+    pool->next_number = pool->oldest_number = 1;
     pool->map = map;
     pool->count = count;
     for (struct worker *worker = pool->threads; worker < pool->threads + count; worker++) {
@@ -132,6 +161,27 @@ void workers_submit(struct workers *workers, struct job *job) {
     workers->unfinished++;
     pthread_mutex_unlock(&workers->mutex);
     pthread_cond_signal(&workers->has_work);
+}
+
+uint64_t workers_mark(const struct workers *workers) {
+    return workers->next_number;
+}
+
+bool workers_are_past(const struct workers *workers, uint64_t mark) {
+    return workers->oldest_number >= mark;
+}
+
+void workers_pause(struct workers *workers) {
+    pthread_mutex_lock(&workers->mutex);
+    workers->pauses++;
+    pthread_mutex_unlock(&workers->mutex);
+}
+
+void workers_resume(struct workers *workers) {
+    pthread_mutex_lock(&workers->mutex);
+    workers->pauses--;
+    pthread_mutex_unlock(&workers->mutex);
+    pthread_cond_broadcast(&workers->has_work);
 }
 
 void workers_stop(struct workers *workers) {

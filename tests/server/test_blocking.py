@@ -11,12 +11,16 @@ from admin.replies import assert_same_replies, client_lines, each_protocol, word
 from harness.resp import OK, Error, Null
 from harness.wait import in_parallel, repeating, wait_until
 from server.engine import (
+    BLOCKS_ON_WORKERS,
     SEVERAL_THREADS,
     SHORT_BLOCKS_INLINE,
+    SLOW_COMMAND,
+    add_ballast,
     each_placement,
     each_policy,
     rounds_until_rolled_back,
 )
+from server.listening import heard, subscriber
 
 
 @pytest.fixture
@@ -182,6 +186,60 @@ def test_nothing_is_taken_for_a_client_that_has_closed(server, client):
         wait_until(lambda: blocked_count(client) == 0, "the waiter has gone")
 
 
+def test_no_entry_is_given_to_a_group_reader_that_has_closed(server):
+    """The push is sent before the close can be noticed, on each of the three loops in turn."""
+    clients = [server.connect() for _ in range(3)]
+    clients[0].call(*words(GROUP))
+    take = words("XREADGROUP GROUP g other STREAMS s >")
+    for i in range(1, 10):
+        client, waiter = clients[i % 3], block(server, READ_GROUP.replace("BLOCK", "NOACK BLOCK"))
+        for each in clients:
+            each.send("SETRANGE", "busy", 4_000_000, "x")
+            each.send("DEL", "busy")
+        waiter.close()
+        client.send("XADD", "s", i, "f", "v")
+        for each in clients:
+            each.read(), each.read()
+        assert client.read() == b"%d-0" % i
+        assert client.call(*take) == [[b"s", [[b"%d-0" % i, [b"f", b"v"]]]]]
+        wait_until(lambda: blocked_count(clients[0]) == 0, "the waiter has gone")
+
+
+@each_placement
+def test_a_commit_gives_a_waiter_one_turn_however_often_it_writes_the_key(start_server, placement):
+    """Each turn of this waiter shows as a miss of its other key."""
+    server = start_server(*SEVERAL_THREADS, *placement, "--notify-keyspace-events", "Km")
+    client = server.connect()
+    block(server, "XREAD BLOCK 0 STREAMS s absent 1000 1000")
+    listener = subscriber(server, "__keyspace@0__:absent")
+    client.call("XADD", "s", 1, "f", "v")
+    one_turn = heard(listener)
+    assert one_turn
+    client.block(("XADD", "s", i, "f", "v") for i in range(2, 50))
+    assert heard(listener) == one_turn
+
+
+def test_a_push_is_answered_although_its_element_goes_round_a_ring_of_waiters(start_server):
+    """The ring is all on one loop. Bystanders slow the other, so members block again in time."""
+    server = start_server("--io-threads", 2)
+    size, laps = 100, 4
+    pairs = [(server.connect(), server.connect()) for _ in range(size)]
+    client, ring = pairs[0][0], [member for _, member in pairs]
+    for bystander, _ in pairs[1:21]:
+        bystander.send("BZPOPMIN", *(f"ring:{i}" for i in range(size)), 0)
+    for i, member in enumerate(ring):
+        move = f"BLMOVE ring:{i} ring:{(i + 1) % size} LEFT LEFT 0\r\n"
+        member.send_raw(move.encode() * laps)
+    wait_until(lambda: blocked_count(client) == size + 20, "the ring is blocked")
+    client.configure("notify-keyspace-events", "El")
+    listener = subscriber(server, "__keyevent@0__:lpush", "__keyevent@0__:rpush")
+    assert client.pipeline([("RPUSH", "ring:0", "token"), ("RPUSH", "after", 1)]) == [1, 1]
+    for member in ring:
+        assert [member.read() for _ in range(laps)] == [b"token"] * laps
+    pushed = [key for _, _, key in heard(listener)]
+    assert pushed.index(b"after") == 1 + size
+
+
 def test_the_server_stops_cleanly_with_clients_blocked(server):
     waiters = [block(server, f"BLPOP q {timeout}") for timeout in (0, 0, 1000)]
     server.process.terminate()
@@ -221,6 +279,71 @@ def test_no_wake_up_is_lost_and_the_waiter_comes_first_while_workers_are_in_the_
                 assert thief.call("LPOP", "q") == Null.BULK
             assert waiter.read() == b"%d" % i
     assert client.call("LLEN", "r") == 24
+
+
+def transaction_count(client, name):
+    return int(client.info("transactions")[f"txn_{name}"])
+
+
+# A block that conflicts starts again, and has its keys reserved all the while.
+LONG_RESERVATIONS = (*BLOCKS_ON_WORKERS, "--txn-reserve-after", 1, "--txn-policy", "abort")
+
+
+def starved_count(client):
+    """Commands that went to a worker outside a block. It is exact only while no block runs."""
+    return transaction_count(client, "worker_commits") - transaction_count(client, "commits")
+
+
+def test_overlapping_reservations_starve_neither_a_write_nor_a_waiters_turn(start_server):
+    server = start_server(*SEVERAL_THREADS, *LONG_RESERVATIONS)
+    client, waiter = server.connect(), server.connect()
+    add_ballast(client, cost=10)
+
+    def rival(client):
+        return lambda: client.block([("LLEN", "r"), ("INCR", "rivals"), *[SLOW_COMMAND] * 8])
+
+    with repeating(*(rival(server.connect()) for _ in range(3))):
+        wait_until(lambda: transaction_count(client, "reservations") > 3, "the rivals reserve")
+        for i in range(10):
+            waiter.send("BLMOVE", "q", "r", "LEFT", "LEFT", 0)
+            wait_until(lambda: blocked_count(client) == 1, "the waiter blocks")
+            assert client.call("RPUSH", "q", i) == 1
+            assert waiter.read() == b"%d" % i
+    assert starved_count(client) == 0
+
+
+def test_a_blocking_command_that_starves_blocks_from_a_worker(start_server):
+    """A slow block reserves its key. Meanwhile each huge message makes every loop try again."""
+    server = start_server(*SEVERAL_THREADS, *LONG_RESERVATIONS)
+    client, waiter, slow, writer, publisher = (server.connect() for _ in range(5))
+    add_ballast(client, cost=10)
+    listener = subscriber(server, "other")  # with no subscriber at all, nothing is posted
+    reserving = [("LLEN", "q"), ("INCR", "hot"), SLOW_COMMAND]
+
+    def starves():
+        reserving.extend(reserving[2:])
+        reservations = transaction_count(client, "reservations")
+
+        def has_reserved_or_ended():
+            return transaction_count(client, "reservations") > reservations or not slow.is_silent(0)
+
+        slow.queue(reserving)
+        with repeating(
+            lambda: writer.block([("SET", "hot", 0)]),
+            lambda: publisher.call("PUBLISH", "unheard", b"x" * 1_100_000),
+        ):
+            slow.send("EXEC")
+            wait_until(has_reserved_or_ended, "the slow block reserves")
+            waiter.send("BLPOP", "q", 0)
+            wait_until(lambda: blocked_count(client) == 1, "the waiter blocks")
+            assert len(slow.read()) == len(reserving)
+        has_starved = starved_count(client) > 0
+        assert client.pipeline([("RPUSH", "q", 1), ("LLEN", "q")]) == [1, 0]
+        assert waiter.read() == [b"q", b"1"]
+        return has_starved
+
+    wait_until(starves, "BLPOP has gone to a worker")
+    assert heard(listener) == []
 
 
 @each_placement
