@@ -3,7 +3,7 @@
 #include "server/values/bitmap/bits.h"
 
 static int64_t wrapped(const struct bit_field *field, uint64_t bits) {
-    unsigned spare = 64 - field->width;
+    unsigned spare = -field->width % 64;
     return field->is_signed ? (int64_t)(bits << spare) >> spare : (int64_t)(bits << spare >> spare);
 }
 
