@@ -58,7 +58,9 @@ def search(d, region, key):
     count = ["COUNT", d.integer(0, 6) if region.is_filled else 1000]
     order = d.options("ASC", "DESC", count, [*count, "ANY"], "ANY" if d.chance(0.1) else "ASC")
     details = d.options("WITHDIST", "WITHCOORD", "WITHHASH", most=3)
-    store = [d.one_of("STORE", "STOREDIST"), d.key()]
+    destination = d.key()
+    region.is_filled &= destination != key  # for the next search
+    store = [d.one_of("STORE", "STOREDIST"), destination]
     ending = order + d.one_of(details, details, store, store + details)
     center = d.one_of(["FROMMEMBER", name(d)], ["FROMLONLAT", *region.any_point()])
     shape = d.one_of(["BYRADIUS", *region.lengths(1)], ["BYBOX", *region.lengths(2)])
@@ -70,7 +72,7 @@ def search(d, region, key):
         [f"GEORADIUS{read_only}", key, *region.any_point(), *region.lengths(1), *ending],
         [f"GEORADIUSBYMEMBER{read_only}", key, name(d), *region.lengths(1), *ending],
         ["GEOSEARCH", key, *area, *order, *details],
-        ["GEOSEARCHSTORE", d.key(), key, *area, *order, *d.options("STOREDIST")],
+        ["GEOSEARCHSTORE", destination, key, *area, *order, *d.options("STOREDIST")],
     )
 
 
