@@ -9,6 +9,11 @@
 /* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
+static const struct service *const services[] = {
+    &http_service,
+    NULL,
+};
+
 int main(int argc, char **argv) {
     static struct config config;
     config_from_command_line(&config, argc, argv);
@@ -18,7 +23,7 @@ int main(int argc, char **argv) {
     pubsub_register_commands();
     admin_register_commands();
 
-    int status = server_run(&config, &http_observer);
+    int status = server_run(&config, services);
     config_free(&config);
     return status;
 }

@@ -33,9 +33,9 @@ struct listing {
     struct slice *names; /* by row of the table of settings */
 };
 
-static void list_setting(void *context, const struct setting *setting, struct slice value) {
+static void list_setting(void *context, size_t index, struct slice value) {
     struct listing *listing = context;
-    struct slice name = listing->names[setting - settings_table];
+    struct slice name = listing->names[index];
     if (name.len > 0) {
         resp_bulk(listing->out, name);
         resp_bulk(listing->out, value);
@@ -44,10 +44,10 @@ static void list_setting(void *context, const struct setting *setting, struct sl
 
 /* Patterns are matched first, so that a costly one does not run under the settings' lock. */
 static void run_get(struct call *call) {
-    struct listing listing = {call->out, mem_alloc_zeroed(settings_count, sizeof *listing.names)};
+    struct listing listing = {call->out, mem_alloc_zeroed(settings_count(), sizeof *listing.names)};
     size_t found = 0;
-    for (size_t i = 0; i < settings_count; i++) {
-        listing.names[i] = requested_name(call, &settings_table[i]);
+    for (size_t i = 0; i < settings_count(); i++) {
+        listing.names[i] = requested_name(call, settings_at(i));
         found += listing.names[i].len > 0;
     }
     resp_map(call->out, found);

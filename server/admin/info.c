@@ -15,35 +15,12 @@
 #include "server/exec/hub.h"
 #include "server/host/clock.h"
 #include "server/host/memory.h"
+#include "server/host/report.h"
 
 enum {
     RUN_ID_BYTES = 20,
     SECONDS_PER_DAY = 24 * 60 * 60,
 };
-
-/* ---- Fields ---- */
-
-static void add_number(struct buffer *text, const char *name, uint64_t value) {
-    buffer_printf(text, "%s:%" PRIu64 "\r\n", name, value);
-}
-
-/* A path may hold a line break, which must not start a field of its own. */
-static void add_text(struct buffer *text, const char *name, const char *value) {
-    buffer_printf(text, "%s:", name);
-    for (const char *at = value; *at; at++)
-        buffer_append(text, *at == '\r' || *at == '\n' ? " " : at, 1);
-    buffer_printf(text, "\r\n");
-}
-
-/* Adds `name` and `name_human`. */
-static void add_bytes(struct buffer *text, const char *name, size_t bytes) {
-    add_number(text, name, bytes);
-    const char *unit = "BKMGTP";
-    double amount = (double)bytes;
-    for (; amount >= 1024 && unit[1]; unit++)
-        amount /= 1024;
-    buffer_printf(text, "%s_human:%.*f%c\r\n", name, *unit == 'B' ? 0 : 2, amount, *unit);
-}
 
 static void add_seconds(struct buffer *text, const char *name, struct timeval time) {
     buffer_printf(text, "%s:%ld.%06ld\r\n", name, (long)time.tv_sec, (long)time.tv_usec);
@@ -75,83 +52,83 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
     int64_t uptime_s = uptime_ms > 0 ? uptime_ms / 1000 : 0;
     const struct config *config = facts->config;
 
-    add_text(text, "redis_version", REDIS_VERSION);
-    add_text(text, "capr_version", CAPR_VERSION);
-    add_text(text, "redis_mode", "standalone");
+    report_text(text, "redis_version", REDIS_VERSION);
+    report_text(text, "capr_version", CAPR_VERSION);
+    report_text(text, "redis_mode", "standalone");
     buffer_printf(text, "os:%s %s %s\r\n", system.sysname, system.release, system.machine);
-    add_number(text, "arch_bits", sizeof(void *) * CHAR_BIT);
-    add_number(text, "process_id", getpid());
-    add_text(text, "run_id", run_id);
-    add_number(text, "tcp_port", config_value(&config->port));
-    add_number(text, "server_time_usec", now_us);
-    add_number(text, "uptime_in_seconds", uptime_s);
-    add_number(text, "uptime_in_days", uptime_s / SECONDS_PER_DAY);
-    add_text(text, "executable", executable);
-    add_text(text, "config_file", config->file_path ? config->file_path : "");
-    add_number(text, "io_threads_active", config_value(&config->io_threads) > 1);
+    report_number(text, "arch_bits", sizeof(void *) * CHAR_BIT);
+    report_number(text, "process_id", getpid());
+    report_text(text, "run_id", run_id);
+    report_number(text, "tcp_port", config_value(&config->port));
+    report_number(text, "server_time_usec", now_us);
+    report_number(text, "uptime_in_seconds", uptime_s);
+    report_number(text, "uptime_in_days", uptime_s / SECONDS_PER_DAY);
+    report_text(text, "executable", executable);
+    report_text(text, "config_file", config->file_path ? config->file_path : "");
+    report_number(text, "io_threads_active", config_value(&config->io_threads) > 1);
 }
 
 static void write_clients(struct server_facts *facts, struct buffer *text) {
-    add_number(text, "connected_clients", facts->clients.count);
-    add_number(text, "maxclients", config_value(&facts->config->maxclients));
-    add_number(text, "blocked_clients", facts->hub->waiters.count);
-    add_number(text, "tracking_clients", 0);
+    report_number(text, "connected_clients", facts->clients.count);
+    report_number(text, "maxclients", config_value(&facts->config->maxclients));
+    report_number(text, "blocked_clients", facts->hub->waiters.count);
+    report_number(text, "tracking_clients", 0);
 }
 
 static void write_memory(struct server_facts *facts, struct buffer *text) {
     (void)facts;
     struct memory_usage usage = memory_measure();
-    add_bytes(text, "used_memory", usage.allocated_bytes);
-    add_bytes(text, "used_memory_rss", usage.resident_bytes);
+    report_bytes(text, "used_memory", usage.allocated_bytes);
+    report_bytes(text, "used_memory_rss", usage.resident_bytes);
     if (usage.allocator_active_bytes > 0) {
-        add_number(text, "allocator_allocated", usage.allocated_bytes);
-        add_number(text, "allocator_active", usage.allocator_active_bytes);
-        add_number(text, "allocator_resident", usage.allocator_resident_bytes);
+        report_number(text, "allocator_allocated", usage.allocated_bytes);
+        report_number(text, "allocator_active", usage.allocator_active_bytes);
+        report_number(text, "allocator_resident", usage.allocator_resident_bytes);
     }
-    add_bytes(text, "total_system_memory", usage.machine_bytes);
-    add_bytes(text, "maxmemory", 0);
-    add_text(text, "maxmemory_policy", "noeviction");
+    report_bytes(text, "total_system_memory", usage.machine_bytes);
+    report_bytes(text, "maxmemory", 0);
+    report_text(text, "maxmemory_policy", "noeviction");
     if (usage.allocated_bytes > 0)
         buffer_printf(text, "mem_fragmentation_ratio:%.2f\r\n",
                       (double)usage.resident_bytes / (double)usage.allocated_bytes);
-    add_text(text, "mem_allocator", memory_allocator_name());
+    report_text(text, "mem_allocator", memory_allocator_name());
 }
 
 static void write_persistence(struct server_facts *facts, struct buffer *text) {
     (void)facts;
-    add_number(text, "loading", 0);
-    add_number(text, "async_loading", 0);
-    add_number(text, "rdb_bgsave_in_progress", 0);
-    add_number(text, "rdb_saves", 0);
-    add_number(text, "aof_enabled", 0);
-    add_number(text, "aof_rewrite_in_progress", 0);
+    report_number(text, "loading", 0);
+    report_number(text, "async_loading", 0);
+    report_number(text, "rdb_bgsave_in_progress", 0);
+    report_number(text, "rdb_saves", 0);
+    report_number(text, "aof_enabled", 0);
+    report_number(text, "aof_rewrite_in_progress", 0);
 }
 
 static void write_stats(struct server_facts *facts, struct buffer *text) {
     struct counters counters = counters_read(facts);
     const uint64_t *server = counters.server;
-    add_number(text, "total_connections_received", server[STAT_CONNECTIONS]);
-    add_number(text, "total_commands_processed", server[STAT_COMMANDS]);
-    add_number(text, "total_net_input_bytes", server[STAT_INPUT_BYTES]);
-    add_number(text, "total_net_output_bytes", server[STAT_OUTPUT_BYTES]);
-    add_number(text, "rejected_connections", server[STAT_CONNECTIONS_REJECTED]);
-    add_number(text, "expired_keys", counters.engine[STM_COUNT_KEYS_EXPIRED]);
-    add_number(text, "evicted_keys", 0);
-    add_number(text, "keyspace_hits", server[STAT_KEYSPACE_HITS]);
-    add_number(text, "keyspace_misses", server[STAT_KEYSPACE_MISSES]);
-    add_number(text, "pubsub_channels", facts->hub->channels.counts[CHANNEL_PLAIN]);
-    add_number(text, "pubsub_patterns", facts->hub->channels.counts[CHANNEL_PATTERN]);
-    add_number(text, "pubsubshard_channels", facts->hub->channels.counts[CHANNEL_SHARD]);
-    add_number(text, "client_query_buffer_limit_disconnections",
-               server[STAT_QUERY_LIMIT_DISCONNECTS]);
-    add_number(text, "client_output_buffer_limit_disconnections",
-               server[STAT_OUTPUT_LIMIT_DISCONNECTS]);
+    report_number(text, "total_connections_received", server[STAT_CONNECTIONS]);
+    report_number(text, "total_commands_processed", server[STAT_COMMANDS]);
+    report_number(text, "total_net_input_bytes", server[STAT_INPUT_BYTES]);
+    report_number(text, "total_net_output_bytes", server[STAT_OUTPUT_BYTES]);
+    report_number(text, "rejected_connections", server[STAT_CONNECTIONS_REJECTED]);
+    report_number(text, "expired_keys", counters.engine[STM_COUNT_KEYS_EXPIRED]);
+    report_number(text, "evicted_keys", 0);
+    report_number(text, "keyspace_hits", server[STAT_KEYSPACE_HITS]);
+    report_number(text, "keyspace_misses", server[STAT_KEYSPACE_MISSES]);
+    report_number(text, "pubsub_channels", facts->hub->channels.counts[CHANNEL_PLAIN]);
+    report_number(text, "pubsub_patterns", facts->hub->channels.counts[CHANNEL_PATTERN]);
+    report_number(text, "pubsubshard_channels", facts->hub->channels.counts[CHANNEL_SHARD]);
+    report_number(text, "client_query_buffer_limit_disconnections",
+                  server[STAT_QUERY_LIMIT_DISCONNECTS]);
+    report_number(text, "client_output_buffer_limit_disconnections",
+                  server[STAT_OUTPUT_LIMIT_DISCONNECTS]);
 }
 
 static void write_replication(struct server_facts *facts, struct buffer *text) {
     (void)facts;
-    add_text(text, "role", "master");
-    add_number(text, "connected_slaves", 0);
+    report_text(text, "role", "master");
+    report_number(text, "connected_slaves", 0);
 }
 
 static void write_cpu(struct server_facts *facts, struct buffer *text) {
@@ -168,27 +145,28 @@ static void write_cpu(struct server_facts *facts, struct buffer *text) {
 
 static void write_cluster(struct server_facts *facts, struct buffer *text) {
     (void)facts;
-    add_number(text, "cluster_enabled", 0);
+    report_number(text, "cluster_enabled", 0);
 }
 
 static void write_transactions(struct server_facts *facts, struct buffer *text) {
     struct counters counters = counters_read(facts);
     const uint64_t *engine = counters.engine;
-    add_text(text, "txn_policy", settings_policy_names[config_value(&facts->config->txn_policy)]);
-    add_number(text, "txn_commits", counters.server[STAT_BLOCKS_COMMITTED]);
-    add_number(text, "txn_worker_commits", engine[STM_COUNT_COMMITS]);
-    add_number(text, "txn_watch_failures", counters.server[STAT_BLOCKS_WATCH_FAILED]);
-    add_number(text, "txn_rollbacks", counters.rollbacks);
+    report_text(text, "txn_policy",
+                settings_policy_names[config_value(&facts->config->txn_policy)]);
+    report_number(text, "txn_commits", counters.server[STAT_BLOCKS_COMMITTED]);
+    report_number(text, "txn_worker_commits", engine[STM_COUNT_COMMITS]);
+    report_number(text, "txn_watch_failures", counters.server[STAT_BLOCKS_WATCH_FAILED]);
+    report_number(text, "txn_rollbacks", counters.rollbacks);
     for (enum stm_reason reason = 0; reason < STM_REASONS; reason++)
         buffer_printf(text, "txn_rollbacks_%s:%" PRIu64 "\r\n", stm_reason_name(reason),
                       engine[STM_COUNT_ROLLBACKS + reason]);
-    add_number(text, "txn_repairs", engine[STM_COUNT_REPAIRS]);
-    add_number(text, "txn_commands_kept", engine[STM_COUNT_STEPS_KEPT]);
-    add_number(text, "txn_commands_redone", engine[STM_COUNT_STEPS_UNDONE]);
-    add_number(text, "txn_reservations", engine[STM_COUNT_RESERVATIONS]);
-    add_number(text, "txn_waits", engine[STM_COUNT_WAITS]);
-    add_number(text, "txn_snapshots", engine[STM_COUNT_SNAPSHOTS]);
-    add_number(text, "txn_old_versions", counters.old_versions);
+    report_number(text, "txn_repairs", engine[STM_COUNT_REPAIRS]);
+    report_number(text, "txn_commands_kept", engine[STM_COUNT_STEPS_KEPT]);
+    report_number(text, "txn_commands_redone", engine[STM_COUNT_STEPS_UNDONE]);
+    report_number(text, "txn_reservations", engine[STM_COUNT_RESERVATIONS]);
+    report_number(text, "txn_waits", engine[STM_COUNT_WAITS]);
+    report_number(text, "txn_snapshots", engine[STM_COUNT_SNAPSHOTS]);
+    report_number(text, "txn_old_versions", counters.old_versions);
 }
 
 static void write_keyspace(struct server_facts *facts, struct buffer *text) {
@@ -235,6 +213,7 @@ static void run_info(struct call *call) {
             continue;
         buffer_printf(&text, "%s# %s\r\n", text.len > 0 ? "\r\n" : "", section->title);
         section->write(server_facts_of(call), &text);
+        server_report(server_facts_of(call), section->title, &text);
     }
     resp_verbatim(call->out, buffer_slice(&text));
     buffer_free(&text);

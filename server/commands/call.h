@@ -40,6 +40,11 @@ struct call {
     bool is_woken;
 };
 
+/* Every handler is called through here, wherever it runs. */
+static inline void call_run(struct call *call) {
+    call->request.command->run(call);
+}
+
 static inline size_t call_argc(const struct call *call) {
     return call->request.argc;
 }

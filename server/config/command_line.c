@@ -19,12 +19,14 @@ static void print_help(void) {
            "The file has a setting to a line, without the dashes. Flags override it.\n"
            "BYTES may end in k, m, g (powers of 1000) or kb, mb, gb (powers of 1024).\n\n"
            "Settings:\n");
-    for (const struct setting *setting = settings_table; setting->name; setting++) {
+    for (size_t i = 0; i < settings_count(); i++) {
+        const struct setting *setting = settings_at(i);
         if (setting->kind != &kind_unimplemented)
             print_setting(setting);
     }
     printf("\nRedis's settings for features that are not implemented take only these values:\n");
-    for (const struct setting *setting = settings_table; setting->name; setting++) {
+    for (size_t i = 0; i < settings_count(); i++) {
+        const struct setting *setting = settings_at(i);
         if (setting->kind == &kind_unimplemented)
             printf("  --%s %s\n", setting->name, setting->initial[0] ? setting->initial : "\"\"");
     }

@@ -5,8 +5,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "base/buffer.h"
+
 enum {
-    CONFIG_MAX_BIND_ADDRESSES = 16
+    CONFIG_MAX_BIND_ADDRESSES = 16,
+    CONFIG_MAX_THREADS = 128, /* of each sort */
 };
 
 /* A limit of 0 is no limit. */
@@ -56,6 +59,9 @@ struct config {
 static inline int64_t config_value(const _Atomic int64_t *setting) {
     return atomic_load_explicit(setting, memory_order_relaxed);
 }
+
+/* A copy of a text setting, for the caller to free. It may hold NULs, and is followed by one. */
+struct buffer config_text(const struct buffer *setting);
 
 /* Fills in all of `config`, as `--help` describes, and enters its `dir`. It exits after `--help`
  * and `--version`, and with status 1, saying why on standard error, if a setting is wrong. */

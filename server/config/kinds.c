@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
+#include <pthread.h>
 #include <unistd.h>
 
 #include "base/mem.h"
@@ -111,9 +112,60 @@ static void show_choice(const struct setting *setting, const struct config *conf
     buffer_printf(text, "%s", setting->choices[load_number(setting, config)]);
 }
 
+static bool parse_boolean(const struct setting *setting, struct config *config,
+                          const struct slice *words, size_t count, struct buffer *why) {
+    (void)count;
+    if (!slice_is(words[0], "yes") && !slice_is(words[0], "no"))
+        return refuse(why, "argument must be 'yes' or 'no'");
+    store_number(setting, config, slice_is(words[0], "yes"));
+    return true;
+}
+
+static void show_boolean(const struct setting *setting, const struct config *config,
+                         struct buffer *text) {
+    buffer_printf(text, "%s", load_number(setting, config) ? "yes" : "no");
+}
+
+const struct setting_kind kind_boolean = {parse_boolean, show_boolean, false, "yes|no"};
 const struct setting_kind kind_integer = {parse_integer, show_number, false, "N"};
 const struct setting_kind kind_bytes = {parse_bytes, show_number, false, "BYTES"};
 const struct setting_kind kind_choice = {parse_choice, show_choice, false, "NAME"};
+
+/* ---- Text ---- */
+
+static pthread_mutex_t text_mutex = PTHREAD_MUTEX_INITIALIZER;
+
+struct buffer config_text(const struct buffer *setting) {
+    pthread_mutex_lock(&text_mutex);
+    struct buffer copy = {copy_text(buffer_slice(setting)), setting->len, setting->len + 1};
+    pthread_mutex_unlock(&text_mutex);
+    return copy;
+}
+
+static bool parse_text(const struct setting *setting, struct config *config,
+                       const struct slice *words, size_t count, struct buffer *why) {
+    (void)count, (void)why;
+    struct buffer *value = (struct buffer *)((char *)config + setting->offset);
+    pthread_mutex_lock(&text_mutex);
+    value->len = 0;
+    buffer_append(value, words[0].data, words[0].len);
+    pthread_mutex_unlock(&text_mutex);
+    return true;
+}
+
+static void show_text(const struct setting *setting, const struct config *config,
+                      struct buffer *text) {
+    struct buffer value =
+        config_text((const struct buffer *)((const char *)config + setting->offset));
+    buffer_append(text, value.data, value.len);
+    buffer_free(&value);
+}
+
+static void release_text(const struct setting *setting, struct config *config) {
+    buffer_free((struct buffer *)((char *)config + setting->offset));
+}
+
+const struct setting_kind kind_text = {parse_text, show_text, false, "TEXT", release_text};
 
 /* ---- bind ---- */
 

@@ -10,11 +10,14 @@ struct setting_kind {
     void (*show)(const struct setting *setting, const struct config *config, struct buffer *text);
     bool is_list; /* otherwise `parse` is given exactly one word */
     const char *placeholder;
+    void (*release)(const struct setting *setting, struct config *config); /* may be NULL */
 };
 
 extern const struct setting_kind kind_integer;
 extern const struct setting_kind kind_bytes; /* an integer that may have a unit */
 extern const struct setting_kind kind_choice;
+extern const struct setting_kind kind_boolean; /* 0 or 1 */
+extern const struct setting_kind kind_text;    /* a struct buffer; read it with config_text() */
 extern const struct setting_kind kind_addresses;
 extern const struct setting_kind kind_directory;
 extern const struct setting_kind kind_output_limits;

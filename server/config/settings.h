@@ -21,16 +21,15 @@ struct setting {
     const struct setting_kind *kind;
     const char *initial; /* NULL: the number of CPUs */
     enum setting_change change;
-    size_t offset; /* in struct config, of a number or a choice */
+    size_t offset; /* in struct config, of a number, a choice or a text */
     int64_t min;
     int64_t max;
     const char *const *choices; /* in the order of their numbers; ends with NULL */
     const char *help;
 };
 
-/* Ends with an empty row, which is not counted. */
-extern const struct setting settings_table[];
-extern const size_t settings_count;
+size_t settings_count(void);
+const struct setting *settings_at(size_t index);
 
 extern const char *const settings_policy_names[]; /* by stm_policy */
 
@@ -46,6 +45,12 @@ void settings_init(struct config *config);
 bool settings_assign(struct config *config, struct slice name, const struct slice *values,
                      size_t count, struct buffer *why);
 
+/* Has `follow` called after CONFIG SET has given the setting a value, on that client's loop, one
+ * update at a time. If it returns false, having changed nothing, the whole update is taken back and
+ * the followers that had accepted it are called again. */
+typedef bool settings_follow_fn(void *context, struct buffer *why);
+void settings_follow(const char *name, settings_follow_fn *follow, void *context);
+
 /* ---- While it runs, from any thread ---- */
 
 struct settings_refusal {
@@ -59,5 +64,5 @@ bool settings_update(struct config *config, const struct slice *pairs, size_t co
                      struct settings_refusal *refusal);
 
 /* Visits every setting's value, with no update half-made. `visit` runs under a lock. */
-typedef void settings_visit_fn(void *context, const struct setting *setting, struct slice value);
+typedef void settings_visit_fn(void *context, size_t index, struct slice value);
 void settings_read(const struct config *config, settings_visit_fn *visit, void *context);

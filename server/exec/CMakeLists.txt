@@ -1,5 +1,3 @@
-add_library(capr-exec STATIC
-    block.c block_txn.c channels.c conflicts.c dispatch.c executor.c handoff.c hub.c latency.c
-    multi.c outbox.c pipeline.c pubsub.c reaper.c session.c short_run.c subscriptions.c
-    waiters.c wakeups.c workers.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(capr-exec STATIC ${sources})
 target_link_libraries(capr-exec PUBLIC capr-commands capr-host)

@@ -36,7 +36,8 @@ void block_add(struct block *block, const struct request *request) {
     block->requests[block->count++] = request_copy(request, arena_alloc(&block->arena, size));
 
     const struct command *command = request->command;
-    block->writes |= (command->flags & CMD_WRITE) != 0;
+    block->flags |= command->flags;
+    block->lacking |= ~command->flags;
     block->has_worker_commands |= command->route == ROUTE_WORKER;
     block->has_loop_commands |= command->route == ROUTE_LOOP;
 }

@@ -16,7 +16,8 @@ struct block {
     size_t bytes;
     struct arena arena;
 
-    bool writes;
+    uint32_t flags;   /* that some command has */
+    uint32_t lacking; /* and that some command lacks */
     bool has_worker_commands;
     bool has_loop_commands;
 };

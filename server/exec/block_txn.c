@@ -36,7 +36,7 @@ static size_t taped_bytes(const struct job *job) {
 static void run_blocking_command(struct job *job, struct call *call) {
     job->wait = (struct wait){0};
     call->wait = &job->wait;
-    call->request.command->run(call);
+    call_run(call);
     job->wait_state.len = 0;
     buffer_append(&job->wait_state, job->wait.state.data, job->wait.state.len);
     job->wait.state = buffer_slice(&job->wait_state);
@@ -58,7 +58,7 @@ static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint
     if (!job->is_exec && (command->flags & CMD_BLOCKING))
         run_blocking_command(job, &call);
     else if (command->route != ROUTE_LOOP)
-        command->run(&call);
+        call_run(&call);
     else if (command->rehearse)
         command->rehearse(&call);
 
@@ -139,7 +139,7 @@ static void on_rollback(void *context, const struct stm_rollback *rollback) {
 
 /* A scan would be spoiled by any insertion at all, so it does not wait for its first conflict. */
 static enum stm_access access_of(const struct block *block) {
-    if (block->writes)
+    if (block->flags & CMD_WRITE)
         return STM_WILL_WRITE;
     return block->has_worker_commands ? STM_SNAPSHOT : STM_READ_ONLY;
 }

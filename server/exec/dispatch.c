@@ -5,7 +5,7 @@
 #include "server/commands/table.h"
 #include "server/exec/handoff.h"
 #include "server/exec/multi.h"
-#include "server/exec/pubsub.h"
+#include "server/exec/screens.h"
 #include "server/exec/short_run.h"
 #include "server/exec/subscriptions.h"
 
@@ -51,9 +51,7 @@ __attribute__((cold)) static void refuse(struct session *session, const struct r
     if (command == NULL) {
         reply_unknown(out, request);
     } else if (multi_is_exec(command)) {
-        resp_error(out, "EXECABORT Transaction discarded because of: "
-                        "wrong number of arguments for 'exec' command");
-        session_end_multi(session);
+        screens_refuse(session, request, "ERR wrong number of arguments for 'exec' command");
     } else if (!command_accepts(command, request->argc)) {
         resp_error(out, "ERR wrong number of arguments for '%s' command", command->name);
     } else {
@@ -96,18 +94,13 @@ static void run_on_loop(struct session *session, const struct request *request) 
         executor_follow_settings(session->executor);
 }
 
-/* Returns whether it has answered the request. */
-static bool screen_subscriber(struct session *session, const struct request *request) {
-    subscriptions_catch_up(session->executor);
-    return pubsub_intercept(session, request);
-}
-
 void dispatch(struct session *session, const struct request *request) {
     const struct command *command = request->command;
     session->last_command = command;
     if (command == NULL || !command_accepts(command, request->argc)) {
         refuse(session, request);
-    } else if (session->subscription_total && screen_subscriber(session, request)) {
+    } else if (__builtin_expect(session->screens | session->executor->screens, 0) &&
+               screens_run(session, request)) {
         return;
     } else if (session->queue && command->route != ROUTE_UNQUEUED) {
         enqueue(session, request);

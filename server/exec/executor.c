@@ -1,6 +1,7 @@
 #include "server/exec/executor.h"
 
 #include "server/commands/events.h"
+#include "server/exec/screens.h"
 #include "server/exec/subscriptions.h"
 #include "server/exec/wakeups.h"
 
@@ -21,6 +22,8 @@ static void on_ended(void *context, const struct stm_key *key, uint8_t kind, boo
 }
 
 void executor_follow_settings(struct executor *executor) {
+    const struct hub *hub = executor->hub;
+    executor->screens = hub->screens | (hub->conditions ? 1U << SCREEN_CONDITIONS : 0);
     bool reports_new = events_are_on(executor->config, EVENT_NEW);
     stm_thread_observe(executor->engine,
                        (struct stm_observer){reports_new ? on_creating : NULL, on_ended,

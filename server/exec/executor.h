@@ -31,7 +31,8 @@ struct executor {
     struct workers *workers;
     const struct executor_host *host;
     struct hub *hub;
-    size_t number; /* in the hub */
+    size_t number;    /* in the hub */
+    uint32_t screens; /* those that were on for all when it last followed the settings */
     struct stats stats;
 
     struct outbox outbox;

@@ -7,6 +7,8 @@
 #include "server/exec/waiters.h"
 
 struct hub {
+    _Atomic uint32_t screens;    /* see screens.h */
+    _Atomic uint32_t conditions; /* see commands/conditions.h; set and cleared with |= and &= */
     struct channels channels;
     struct waiters waiters;
     size_t loop_count;

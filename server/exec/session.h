@@ -12,6 +12,7 @@ struct session {
     struct executor *executor;
     struct resp_writer out;
     uint32_t db;
+    uint32_t screens;                   /* a bit for each that is on for it; see screens.h */
     const struct command *last_command; /* NULL before the first, and after an unknown one */
 
     struct job *queue; /* between MULTI and EXEC; otherwise NULL */

@@ -50,7 +50,7 @@ static inline void short_run_call(struct session *session, const struct request 
                         session->db,
                         .effects = &executor->outbox.effects,
                         .wait = wait};
-    request->command->run(&call);
+    call_run(&call);
     session->db = call.db;
     stats_add(&executor->stats, STAT_COMMANDS, !session->must_retry);
     stats_add(&executor->stats, STAT_KEYSPACE_HITS, call.hits);

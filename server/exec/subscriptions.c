@@ -4,6 +4,7 @@
 #include "base/number.h"
 #include "server/config/event_classes.h"
 #include "server/exec/executor.h"
+#include "server/exec/screens.h"
 
 struct subscription {
     struct link in_channel;
@@ -51,6 +52,7 @@ void subscriptions_add(struct session *session, enum channel_kind kind, struct s
     list_append(&session->subscriptions[kind], &subscription->in_session);
     session->subscription_counts[kind]++;
     session->subscription_total++;
+    screens_set(session, SCREEN_SUBSCRIBER, true);
 }
 
 static void end(struct subscription *subscription) {
@@ -59,6 +61,7 @@ static void end(struct subscription *subscription) {
     list_remove(&subscription->in_session);
     session->subscription_counts[subscription->channel->kind]--;
     session->subscription_total--;
+    screens_set(session, SCREEN_SUBSCRIBER, session->subscription_total != 0);
     channels_quit(channels_of(session), subscription->channel);
     session->executor->inbox.subscriptions--;
     free(subscription);

@@ -32,7 +32,7 @@ static void run_again(struct executor *executor, struct waiter *waiter, struct s
         .wait_state = buffer_slice(&waiter->state),
         .is_woken = true,
     };
-    call.request.command->run(&call);
+    call_run(&call);
     if (wait.key_count == 0) {
         waiters_end_locked(&executor->hub->waiters, waiter, WAIT_SERVED);
     } else {

@@ -1,4 +1,5 @@
-add_library(capr-host STATIC cpus.c log.c memory.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(capr-host STATIC ${sources})
 target_link_libraries(capr-host PUBLIC capr-base)
 
 if(TARGET PkgConfig::jemalloc)

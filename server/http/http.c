@@ -189,4 +189,4 @@ static void stop(void *state) {
     destroy(http);
 }
 
-const struct server_observer http_observer = {start, stop};
+const struct service http_service = {start, .stop = stop};

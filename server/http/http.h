@@ -8,4 +8,4 @@
 #include "server/net/server.h"
 
 /* Does nothing unless `http-port` is set. */
-extern const struct server_observer http_observer;
+extern const struct service http_service;

@@ -1,2 +1,3 @@
-add_library(capr-net STATIC client_list.c connection.c connection_set.c listener.c loop.c server.c socket.c)
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(capr-net STATIC ${sources})
 target_link_libraries(capr-net PUBLIC capr-exec PkgConfig::libevent)

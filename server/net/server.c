@@ -15,6 +15,7 @@
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/net/listener.h"
+#include "server/net/services.h"
 #include "server/values/reclaimer.h"
 
 enum {
@@ -28,7 +29,6 @@ enum {
 
 struct server {
     struct server_facts facts;
-    struct workers *workers;
     struct loop **loops;
     size_t loop_count;
     sigset_t stop_signals;
@@ -70,6 +70,7 @@ static void wait_for_stop(struct server *server) {
     while (sigtimedwait(&server->stop_signals, &signal, &rest) < 0) {
         stm_map_set_time(server->facts.map, clock_unix_ms());
         rest.tv_nsec = reaper_run(&reaper, REAP_SLICE_KEYS) ? REAP_REST_NS : REAP_PERIOD_NS;
+        services_tick(&server->facts);
         if (clock_steady_ms() - swept_ms >= SWEEP_PERIOD_MS) {
             swept_ms = clock_steady_ms();
             for_each_loop(server, loop_sweep);
@@ -86,7 +87,7 @@ static void wait_for_stop(struct server *server) {
 static bool create_loops(struct server *server, size_t count) {
     server->loops = mem_alloc(count * sizeof *server->loops);
     for (; server->loop_count < count; server->loop_count++) {
-        server->loops[server->loop_count] = loop_create(&server->facts, server->workers);
+        server->loops[server->loop_count] = loop_create(&server->facts, server->facts.workers);
         if (server->loops[server->loop_count] == NULL) {
             log_warning("Cannot create a network loop: %s", strerror(errno));
             return false;
@@ -96,25 +97,24 @@ static bool create_loops(struct server *server, size_t count) {
     return true;
 }
 
-static bool serve(struct server *server, const struct server_observer *observer) {
+static bool serve(struct server *server) {
     struct listener *listener = listener_create(&server->facts, server->loops, server->loop_count);
     if (listener == NULL)
         return false;
-    void *observer_state;
-    if (!observer->start(&server->facts, &observer_state)) {
-        listener_destroy(listener);
-        return false;
+    bool has_started = services_start(&server->facts);
+    if (has_started) {
+        for_each_loop(server, loop_start);
+        log_notice("Ready to accept connections");
+        wait_for_stop(server);
     }
-    for_each_loop(server, loop_start);
-    log_notice("Ready to accept connections");
-    wait_for_stop(server);
-    observer->stop(observer_state);
-    for_each_loop(server, loop_stop);
+    services_stop(&server->facts);
+    if (has_started)
+        for_each_loop(server, loop_stop);
     listener_destroy(listener);
-    return true;
+    return has_started;
 }
 
-int server_run(struct config *config, const struct server_observer *observer) {
+int server_run(struct config *config, const struct service *const *services) {
     int64_t loops = config_value(&config->io_threads);
     int64_t workers = config_value(&config->txn_workers);
     log_notice("capr-kvd " CAPR_VERSION " is starting: io-threads %" PRId64
@@ -124,7 +124,8 @@ int server_run(struct config *config, const struct server_observer *observer) {
 
     struct server server = {
         .facts = {config, stm_map_create((uint32_t)config_value(&config->databases), NULL),
-                  .clients.mutex = PTHREAD_MUTEX_INITIALIZER, .started_ms = clock_unix_ms()},
+                  .clients.mutex = PTHREAD_MUTEX_INITIALIZER, .started_ms = clock_unix_ms(),
+                  .services = services},
     };
     server.facts.stats.conflicts = conflicts_create();
     server.facts.hub = hub_create(server.facts.map, (size_t)loops);
@@ -132,13 +133,14 @@ int server_run(struct config *config, const struct server_observer *observer) {
     allow_all_descriptors();
     if (!reclaimer_start())
         log_warning("Cannot start a thread: large values will be freed where they are dropped");
-    server.workers = workers_start(server.facts.map, (size_t)workers);
+    server.facts.workers = workers_start(server.facts.map, (size_t)workers);
 
-    bool has_served = create_loops(&server, (size_t)loops) && serve(&server, observer);
+    bool has_served = create_loops(&server, (size_t)loops) && serve(&server);
 
-    workers_stop(server.workers);
+    workers_stop(server.facts.workers);
     for_each_loop(&server, loop_close_connections);
     for_each_loop(&server, loop_empty_inbox);
+    services_finish(&server.facts);
     for_each_loop(&server, loop_destroy);
     free(server.loops);
     hub_destroy(server.facts.hub);

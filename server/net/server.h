@@ -10,20 +10,40 @@ struct server_facts {
     struct config *config;
     struct stm_map *map;
     struct hub *hub;
+    struct workers *workers;
     struct stats_list stats;
     struct client_list clients;
     int64_t started_ms;
+
+    const struct service *const *services;
+    void **service_states;
+    size_t services_started;
 };
 
-/* A higher layer that looks on while the server serves. `start` is called just before the loops
- * start. It returns false, having logged why, to stop the server from starting. */
-struct server_observer {
+/* A higher layer that lives as long as the server does. Any of its functions may be NULL. */
+struct service {
+    /* In the order of the list, once the ports are bound and just before the loops start. It
+     * returns false, having logged why and cleaned up, to stop the server from starting. */
     bool (*start)(struct server_facts *facts, void **state);
+
+    /* On the main thread, at least ten times a second. */
+    void (*tick)(void *state);
+
+    /* Appends its fields of INFO's `section`, such as "Stats", on any loop. */
+    void (*report)(void *state, const char *section, struct buffer *text);
+
+    /* In the reverse order: `stop` while the loops still run, and `finish` when every transaction
+     * and connection has ended, and only the map is left. */
     void (*stop)(void *state);
+    void (*finish)(void *state);
 };
 
-/* Serves until SIGTERM, SIGINT or server_request_stop(). Returns the exit status. */
-int server_run(struct config *config, const struct server_observer *observer);
+/* Serves until SIGTERM, SIGINT or server_request_stop(). `services` ends with NULL. Returns the
+ * exit status. */
+int server_run(struct config *config, const struct service *const *services);
+
+/* What every service has to add to a section of INFO. */
+void server_report(const struct server_facts *facts, const char *section, struct buffer *text);
 
 /* Any thread may call it. */
 void server_request_stop(void);

@@ -1,0 +1,12 @@
+/* The table of settings is made of one table for each topic, in topics/. */
+#pragma once
+
+#include "server/config/settings.h"
+
+#define FIELD(name) offsetof(struct config, name)
+
+/* Each ends with an empty row. */
+extern const struct setting settings_core[];
+extern const struct setting settings_encodings[];
+
+extern const struct setting settings_missing[];

@@ -1,0 +1,15 @@
+/* Redis's settings for features that are not implemented. A row in any other topic hides these. */
+#include "server/config/kinds.h"
+#include "server/config/topics.h"
+
+const struct setting settings_missing[] = {
+    {"save", &kind_unimplemented, "", SETTING_LIVE},
+    {"appendonly", &kind_unimplemented, "no", SETTING_LIVE},
+    {"maxmemory", &kind_unimplemented, "0", SETTING_LIVE},
+    {"maxmemory-policy", &kind_unimplemented, "noeviction", SETTING_LIVE},
+    {"timeout", &kind_unimplemented, "0", SETTING_LIVE},
+    {"protected-mode", &kind_unimplemented, "no", SETTING_LIVE},
+    {"daemonize", &kind_unimplemented, "no", SETTING_FIXED},
+    {"logfile", &kind_unimplemented, "", SETTING_FIXED},
+    {0},
+};
