@@ -150,8 +150,25 @@ static const struct item *prefetch_item(const struct item *item) {
     return item ? item->older : NULL;
 }
 
+/* Whoever replays the commit has no clock to go by, and must hear of each expiry that it relied on.
+ * Before any flush or swap, so that a key is reported under the database where it was found. */
+static void reap_expired(struct stm_txn *txn) {
+    if (txn->thread->replays || atomic_load(&txn->map->keeps_expired))
+        return;
+    for (const struct item *item = txn->workspace.items; item; item = item->older) {
+        if (item->kind != ITEM_KEY || item->base.entry || !(item->is_read || item->version) ||
+            source_is_fresh(item->reader.key.db, txn->map->databases))
+            continue;
+        struct place place = place_find(txn->map, &item->reader.key);
+        if (place.entry && !entry_is_alive(place.entry, txn->moment.now_ms))
+            store_reap(txn->thread, &txn->moment, &place);
+    }
+}
+
 static void publish(struct stm_txn *txn) {
     seam_on_publish(txn);
+    if (txn->attempt.has_met_expired || view_is_changed(&txn->view))
+        reap_expired(txn);
     if (view_is_changed(&txn->view))
         publish_view(txn);
     const struct item *ahead = txn->workspace.items;
@@ -168,15 +185,26 @@ static void publish(struct stm_txn *txn) {
     txn->attempt.is_published = true;
 }
 
+/* If so, the rollback that follows undoes every step. */
+static bool must_restart(struct stm_txn *txn) {
+    uint32_t restarts = atomic_load(&txn->map->restarts);
+    if (restarts == txn->attempt.restarts)
+        return false;
+    txn->attempt.restarts = restarts;
+    txn->attempt.step = 0;
+    txn->attempt.has_unforeseen_dependency = true;
+    return true;
+}
+
 enum commit_result commit(struct stm_txn *txn) {
     commit_lock(txn);
 
     const struct stm_watch *watch = txn->attempt.program.watch;
     if (watch && stm_watch_is_broken(watch, txn->moment.now_ms))
         return COMMIT_WATCH_BROKEN;
-    if (txn_is_spoiled(txn))
+    if (must_restart(txn) || txn_is_spoiled(txn))
         return COMMIT_SPOILED;
-    if (contention_is_active(txn->map) && meets_reservation(txn))
+    if (contention_is_active(txn->map) && !txn->thread->replays && meets_reservation(txn))
         return COMMIT_BLOCKED;
     publish(txn);
     return COMMIT_DONE;

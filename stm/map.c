@@ -57,6 +57,14 @@ void stm_map_set_time(struct stm_map *map, int64_t now_ms) {
     }
 }
 
+void stm_map_keep_expired(struct stm_map *map, bool keeps) {
+    atomic_store(&map->keeps_expired, keeps);
+}
+
+void stm_map_restart_writers(struct stm_map *map) {
+    atomic_fetch_add(&map->restarts, 1);
+}
+
 uint64_t stm_hash(const struct stm_map *map, struct slice name) {
     return XXH3_64bits_withSecret(name.data, name.len, map->secret, sizeof map->secret);
 }

@@ -29,6 +29,8 @@ struct stm_map {
     _Atomic uint64_t newest_snapshot;    /* of those that are open, or 0 */
     _Atomic uint32_t membership_readers; /* registered, or marked and not yet rolled back */
     _Atomic uint32_t reservers;
+    _Atomic uint32_t restarts; /* see stm_map_restart_writers() */
+    _Atomic bool keeps_expired;
 
     uint32_t databases;
     /* One for each database, and a last for the old versions of cells. They change only while

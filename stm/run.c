@@ -28,6 +28,7 @@ void stm_txn_start(struct stm_txn *txn, const struct stm_program *program) {
         .program = *program,
         .recovery = choose_recovery(program),
         .last_step = UINT32_MAX,
+        .restarts = atomic_load(&txn->map->restarts),
         .alive_until_ms = STM_NO_DEADLINE,
     };
     txn->moment.now_ms = seam_load(&txn->map->now_ms);

@@ -73,8 +73,10 @@ static inline struct place find(const struct stm_txn *txn, const struct stm_key 
 
 static inline struct place find_alive(struct stm_txn *txn, const struct stm_key *key) {
     struct place place = find(txn, key);
-    if (place.entry && !entry_is_alive(place.entry, txn->moment.now_ms)) {
-        store_reap(txn->thread, &txn->moment, &place);
+    if (place.entry &&
+        thread_is_past(txn->thread, stm_entry_deadline(place.entry), txn->moment.now_ms)) {
+        if (!atomic_load(&txn->map->keeps_expired))
+            store_reap(txn->thread, &txn->moment, &place);
         place.entry = NULL;
     }
     return place;
@@ -87,6 +89,7 @@ const struct stm_entry *short_read(struct stm_txn *txn, const struct stm_key *ke
 char *short_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape,
                   bool keep) {
     struct place place = find(txn, key);
+    txn->has_changed = true;
     return store_write(txn->thread, &txn->moment, &place, shape, keep);
 }
 
@@ -94,6 +97,7 @@ bool short_delete(struct stm_txn *txn, const struct stm_key *key) {
     struct place place = find_alive(txn, key);
     if (place.entry == NULL)
         return false;
+    txn->has_changed = true;
     store_replace(txn->thread, &txn->moment, &place, NULL);
     entry_release(place.entry);
     return true;

@@ -61,7 +61,7 @@ static struct item *touch(struct stm_txn *txn, const struct stm_key *key, enum i
 }
 
 /* Returns whether the item has changed since the transaction's snapshot. */
-static bool look_up(const struct stm_txn *txn, struct item *item) {
+static bool look_up(struct stm_txn *txn, struct item *item) {
     const struct stm_key *key = &item->reader.key;
     const struct snapshot *snapshot = txn->attempt.snapshot;
     const struct space *space = txn_space(txn, key->db);
@@ -75,7 +75,9 @@ static bool look_up(const struct stm_txn *txn, struct item *item) {
     }
     if (!is_stashed)
         entry = space_find(space, key->hash, key->name);
-    item->reader.saw_value = entry_is_alive(entry, txn->moment.now_ms);
+    item->reader.saw_value =
+        entry && !thread_is_past(txn->thread, stm_entry_deadline(entry), txn->moment.now_ms);
+    txn->attempt.has_met_expired |= entry && !item->reader.saw_value;
     item->base.entry = item->reader.saw_value ? entry_retain(entry) : NULL;
     return is_stashed || space != map_space(txn->map, key->db);
 }
@@ -102,7 +104,7 @@ static union value current_value(struct stm_txn *txn, struct item *item) {
 static void note_writing(struct stm_txn *txn) {
     struct attempt *attempt = &txn->attempt;
     assert(attempt->program.access == STM_MAY_WRITE || attempt->program.access == STM_WILL_WRITE);
-    attempt->has_written = true;
+    attempt->has_written = txn->has_changed = true;
     if (attempt->snapshot) {
         /* It has stayed registered, so its next check finds whatever the snapshot was hiding. */
         snapshot_close(attempt->snapshot, txn->thread);

@@ -37,6 +37,13 @@ uint32_t stm_map_databases(const struct stm_map *map);
  * It ignores steps back of less than a second, which are only threads racing. */
 void stm_map_set_time(struct stm_map *map, int64_t now_ms);
 
+/* While this is set, expired keys read as absent but stay: a replica waits for its primary's word.
+ * The caller must not reap meanwhile. */
+void stm_map_keep_expired(struct stm_map *map, bool keeps);
+
+/* Transactions that have started run again from their first step before they commit a write. */
+void stm_map_restart_writers(struct stm_map *map);
+
 struct stm_key {
     struct slice name;
     uint64_t hash; /* stm_hash() of the name */
@@ -67,11 +74,15 @@ struct stm_observer {
 
     /* A commit has removed or replaced a value of that kind, which had expired, or was an object
      * and has given way to another kind or none. It runs under the key's lock. A flush is not
-     * reported. */
+     * reported. A commit that writes removes every expired key that it has read. */
     void (*ended)(void *context, const struct stm_key *key, uint8_t kind, bool has_expired);
     void *context;
 };
 void stm_thread_observe(struct stm_thread *thread, struct stm_observer observer);
+
+/* From now on its work repeats what was committed elsewhere, or earlier: no key that it reads or
+ * writes has expired, any deadline may be given, and its transactions ignore reservations. */
+void stm_thread_replay(struct stm_thread *thread);
 
 /* Sleeps until the work that was last refused is worth trying again. */
 void stm_thread_wait(struct stm_thread *thread);
@@ -87,6 +98,14 @@ struct stm_map *stm_txn_map(const struct stm_txn *txn);
 /* The time at which the work is happening. In a transaction it may advance at any read, but no key
  * that the transaction has seen or written expires in front of it. */
 int64_t stm_now(const struct stm_txn *txn);
+
+/* Deadlines before this have passed. It is stm_now(), or 0 in a replay. */
+int64_t stm_cutoff(const struct stm_txn *txn);
+
+bool stm_is_replay(const struct stm_txn *txn);
+
+/* Whether the work has written anything since this was last asked. Expiry does not count. */
+bool stm_take_changed(struct stm_txn *txn);
 
 /* NULL if the key is absent or has expired. The entry is valid until this work next writes the key
  * or flushes its database, or the step or the short work ends. */

@@ -74,7 +74,7 @@ static inline void publish(struct stm_thread *thread, const struct moment *momen
                          old.deadline_ms, new.deadline_ms);
         set_once(&space->ever_had_deadlines);
     }
-    bool has_expired = old.deadline_ms < moment->now_ms;
+    bool has_expired = thread_is_past(thread, old.deadline_ms, moment->now_ms);
     if (has_expired || (old.kind >= STM_KIND_OBJECT && old.kind != new.kind))
         report_ended(thread, key, (uint8_t)old.kind, has_expired);
 }
@@ -104,7 +104,7 @@ char *store_write(struct stm_thread *thread, const struct moment *moment, const 
         stash_keep(thread, place->space, place->key, entry, moment->snapshot);
 
     struct outline old = outline_of(entry);
-    keep = keep && moment->now_ms <= old.deadline_ms;
+    keep = keep && !thread_is_past(thread, old.deadline_ms, moment->now_ms);
     if (entry && !entry_is_shared(entry)) {
         entry = entry_reshape(entry, shape, moment->now_ms, keep);
     } else {

@@ -35,6 +35,7 @@ void stm_thread_destroy(struct stm_thread *thread) {
     if (thread->short_work)
         stm_txn_destroy(thread->short_work);
     thread->short_work = NULL;
+    thread->replays = false;
     thread->observer = (struct stm_observer){0};
     set_wake(thread, NULL, NULL);
     atomic_store(&thread->in_use, false);
@@ -42,6 +43,10 @@ void stm_thread_destroy(struct stm_thread *thread) {
 
 void stm_thread_observe(struct stm_thread *thread, struct stm_observer observer) {
     thread->observer = observer;
+}
+
+void stm_thread_replay(struct stm_thread *thread) {
+    thread->replays = true;
 }
 
 void stm_thread_wait(struct stm_thread *thread) {

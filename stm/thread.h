@@ -6,7 +6,8 @@
 
 struct stm_thread {
     struct stm_map *map;
-    uint32_t holder;            /* what it writes in a latch */
+    uint32_t holder; /* what it writes in a latch */
+    bool replays;
     struct stm_txn *short_work; /* its handle, made at first use */
     struct stm_observer observer;
     _Atomic uint64_t counters[STM_COUNTERS];
@@ -21,6 +22,12 @@ struct stm_thread {
 
 static inline void thread_count(struct stm_thread *thread, enum stm_counter counter, uint64_t n) {
     hint_store(&thread->counters[counter], hint_load(&thread->counters[counter]) + n);
+}
+
+/* Whether the deadline has passed, for this thread's work. */
+static inline bool thread_is_past(const struct stm_thread *thread, int64_t deadline_ms,
+                                  int64_t now_ms) {
+    return deadline_ms < now_ms && !thread->replays;
 }
 
 /* Call it before releasing the lock under which the obstacle was seen. */

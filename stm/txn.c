@@ -20,6 +20,20 @@ int64_t stm_now(const struct stm_txn *txn) {
     return txn->moment.now_ms;
 }
 
+int64_t stm_cutoff(const struct stm_txn *txn) {
+    return txn->thread->replays ? 0 : txn->moment.now_ms;
+}
+
+bool stm_is_replay(const struct stm_txn *txn) {
+    return txn->thread->replays;
+}
+
+bool stm_take_changed(struct stm_txn *txn) {
+    bool has_changed = txn->has_changed;
+    txn->has_changed = false;
+    return has_changed;
+}
+
 void *stm_scratch(struct stm_txn *txn, size_t size) {
     txn->has_scratch = true;
     return arena_alloc(&txn->scratch, size);

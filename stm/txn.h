@@ -35,8 +35,10 @@ struct attempt {
     uint32_t rollbacks;
     uint32_t setbacks;      /* rollbacks, and commits that were blocked */
     int64_t alive_until_ms; /* no later than that of any item that is read */
+    uint32_t restarts;      /* the map's, when its first step last began */
     struct snapshot *snapshot;
     bool has_written; /* even if that was undone */
+    bool has_met_expired;
     bool holds_stripes;
     bool needs_all_stripes;
     bool may_be_ahead; /* of a commit that has yet to mark it */
@@ -52,6 +54,7 @@ struct stm_txn {
     struct arena scratch;
     struct scratch_object *scratch_objects;
     bool has_scratch;
+    bool has_changed; /* see stm_take_changed() */
 
     bool is_short_work;
     uint32_t only_stripe; /* of short work on one key; otherwise STRIPES */
@@ -112,6 +115,8 @@ static inline struct space *txn_space(const struct stm_txn *txn, uint32_t source
 
 /* Notes that the item's read holds only until then. */
 static inline void txn_limit_read(struct stm_txn *txn, struct item *item, int64_t until_ms) {
+    if (until_ms == STM_NO_DEADLINE || txn->thread->replays)
+        return;
     if (until_ms < item->alive_until_ms)
         item->alive_until_ms = until_ms;
     if (until_ms < txn->attempt.alive_until_ms)

@@ -26,3 +26,9 @@ bool argument_database(struct call *call, size_t index, uint32_t *db);
 
 /* The same check, for a number that has been parsed already. */
 bool argument_check_database(struct call *call, int64_t number);
+
+/* How long a command may make a string. What is replayed was allowed where it first ran. */
+static inline size_t argument_most_string_bytes(const struct call *call) {
+    int64_t limit = config_value(&call->config->proto_max_bulk_bytes);
+    return limit > STM_MAX_BYTES || stm_is_replay(call->txn) ? STM_MAX_BYTES : (size_t)limit;
+}

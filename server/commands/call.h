@@ -38,11 +38,28 @@ struct call {
     struct wait *wait; /* NULL where the command may not block */
     struct slice wait_state;
     bool is_woken;
+
+    /* See record.h. */
+    bool is_recorded;
+    uint8_t write_details; /* of all that it records */
 };
+
+extern _Atomic uint32_t record_users;
+
+static inline bool record_is_on(void) {
+    return atomic_load(&record_users) != 0;
+}
+
+/* Calls the handler of a write, and records the request unless the handler has seen to that. */
+void record_run(struct call *call);
 
 /* Every handler is called through here, wherever it runs. */
 static inline void call_run(struct call *call) {
-    call->request.command->run(call);
+    const struct command *command = call->request.command;
+    if (record_is_on() && (command->flags & CMD_WRITE) && call->txn)
+        record_run(call);
+    else
+        command->run(call);
 }
 
 static inline size_t call_argc(const struct call *call) {

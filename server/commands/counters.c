@@ -4,6 +4,7 @@
 #include "server/commands/argument.h"
 #include "server/commands/families.h"
 #include "server/commands/lookup.h"
+#include "server/commands/record.h"
 #include "server/values/decimal.h"
 #include "server/values/string_value.h"
 
@@ -74,6 +75,7 @@ static void run_incrbyfloat(struct call *call) {
     char digits[DECIMAL_MAX_BYTES];
     struct slice text = decimal_format(digits, number);
     string_put(call->txn, &key, text, KIND_STRING_DECIMAL, value_kept_deadline(entry));
+    RECORD(call, slice_of("SET"), key.name, text, slice_of("KEEPTTL"));
     call_notify(call, EVENT_STRING, "incrbyfloat", &key);
     resp_bulk(call->out, text);
 }

@@ -2,6 +2,7 @@
 
 #include "server/commands/argument.h"
 #include "server/commands/events.h"
+#include "server/commands/record.h"
 #include "server/values/value.h"
 
 /* Stands in for the largest time that a client can give, which the engine takes to mean "never". */
@@ -60,11 +61,15 @@ int64_t deadline_express(const struct call *call, int64_t deadline_ms, enum time
 
 void deadline_apply(struct call *call, const struct stm_key *key, const struct stm_entry *entry,
                     int64_t deadline_ms) {
-    bool has_passed = deadline_ms <= stm_now(call->txn);
-    if (has_passed)
+    bool has_passed = deadline_ms <= stm_cutoff(call->txn);
+    if (has_passed) {
         stm_delete(call->txn, key);
-    else
+        RECORD(call, slice_of("DEL"), key->name);
+    } else {
         value_set_deadline(call->txn, key, entry, deadline_ms);
+        RECORD(call, slice_of("PEXPIREAT"), key->name,
+               RECORD_NUMBER(deadline_express(call, deadline_ms, TIME_UNIX_MILLISECONDS)));
+    }
     call_notify(call, EVENT_GENERIC, has_passed ? "del" : "expire", key);
 }
 
@@ -72,6 +77,7 @@ bool deadline_remove(struct call *call, const struct stm_key *key, const struct 
     if (value_deadline(entry) == STM_NO_DEADLINE)
         return false;
     value_set_deadline(call->txn, key, entry, STM_NO_DEADLINE);
+    RECORD(call, slice_of("PERSIST"), key->name);
     call_notify(call, EVENT_GENERIC, "persist", key);
     return true;
 }

@@ -14,6 +14,13 @@ enum effect_kind {
     EFFECT_SHARD_MESSAGE, /* the same, for a shard channel */
     EFFECT_KEY_READY,     /* the key `name` may have something for its waiters */
     EFFECT_DB_READY,      /* any key of `db` may */
+    EFFECT_WRITE,         /* `text` is a command in RESP, for `db`; see record.h */
+};
+
+/* The `detail` of an EFFECT_WRITE. */
+enum write_detail {
+    WRITE_NOT_LOGGED = 1 << 0,
+    WRITE_NOT_REPLICATED = 1 << 1,
 };
 
 struct effect {

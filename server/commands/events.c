@@ -1,5 +1,6 @@
 #include "server/commands/events.h"
 
+#include "server/commands/record.h"
 #include "server/values/value.h"
 
 void events_stage(struct effects *effects, const char *name, const struct stm_key *key) {
@@ -16,6 +17,8 @@ void events_note_creating(struct effects *effects, const struct stm_key *key) {
 /* XREADGROUP must not go on waiting for a stream that has gone. */
 void events_note_ended(struct effects *effects, const struct stm_key *key, uint8_t kind,
                        bool has_expired) {
+    if (has_expired)
+        record_deletion(effects, key);
     if (has_expired && events_are_on(effects->config, EVENT_EXPIRED))
         events_stage(effects, "expired", key);
     if (kind == KIND_STREAM && effects_may_have_waiters(effects))

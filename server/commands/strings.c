@@ -3,6 +3,7 @@
 #include "server/commands/deadline.h"
 #include "server/commands/families.h"
 #include "server/commands/lookup.h"
+#include "server/commands/record.h"
 #include "server/values/string_value.h"
 
 /* The options of SET and GETEX. */
@@ -150,12 +151,16 @@ static inline void set_for_good(struct call *call, const struct stm_key *key, st
  * as in Redis. */
 static void set_until(struct call *call, const struct stm_key *key, struct slice value,
                       int64_t deadline_ms) {
-    bool has_passed = deadline_ms < stm_now(call->txn);
+    bool has_passed = deadline_ms < stm_cutoff(call->txn);
     set(call, key, has_passed ? slice_of("") : value, has_passed ? STM_NO_DEADLINE : deadline_ms);
     call_notify(call, EVENT_GENERIC, "expire", key);
     if (has_passed) {
         stm_delete(call->txn, key);
         call_notify(call, EVENT_EXPIRED, "expired", key);
+        RECORD(call, slice_of("DEL"), key->name);
+    } else {
+        RECORD(call, slice_of("SET"), key->name, value, slice_of("PXAT"),
+               RECORD_NUMBER(deadline_express(call, deadline_ms, TIME_UNIX_MILLISECONDS)));
     }
 }
 

@@ -41,7 +41,7 @@ static void run_getrange(struct call *call) {
 static void overwrite_and_reply(struct call *call, const struct stm_key *key,
                                 const struct stm_entry *entry, size_t offset, struct slice bytes) {
     size_t end = offset + bytes.len;
-    if (end > (size_t)config_value(&call->config->proto_max_bulk_bytes) || end > STM_MAX_BYTES) {
+    if (end > argument_most_string_bytes(call)) {
         resp_error(call->out, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
         return;
     }

@@ -1,6 +1,7 @@
 #include "server/exec/pubsub.h"
 
 #include "base/glob.h"
+#include "server/commands/record.h"
 #include "server/commands/reply.h"
 #include "server/commands/table.h"
 #include "server/exec/executor.h"
@@ -107,6 +108,10 @@ static void publish(struct call *call, enum channel_kind kind, enum effect_kind 
     struct slice name = call_arg(call, 1);
     effects_add(&call->effects->staged,
                 &(struct effect){effect, .name = name, .text = call_arg(call, 2)});
+    if (record_is_on()) {
+        record_stage(call->effects, call->db, call->write_details | WRITE_NOT_LOGGED,
+                     call->request.argv, call_argc(call));
+    }
     resp_integer(call->out, (int64_t)channels_audience(&call->effects->hub->channels, kind, name));
 }
 

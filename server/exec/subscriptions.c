@@ -160,6 +160,7 @@ static void deliver_effect(void *context, const struct effect *effect) {
         break;
     case EFFECT_KEY_READY:
     case EFFECT_DB_READY:
+    case EFFECT_WRITE:
         effects_add(&executor->outbox.ready, effect);
         break;
     }

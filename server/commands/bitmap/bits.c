@@ -13,8 +13,7 @@ bool argument_bit_offset(struct call *call, size_t index, unsigned width, uint64
     if (number_parse((struct slice){text.data + counts_fields, text.len - counts_fields},
                      &number) &&
         !__builtin_mul_overflow(number, counts_fields ? width : 1, offset) &&
-        *offset / 8 < (uint64_t)config_value(&call->config->proto_max_bulk_bytes) &&
-        (*offset + width) / 8 < STM_MAX_BYTES)
+        *offset / 8 < argument_most_string_bytes(call) && (*offset + width) / 8 < STM_MAX_BYTES)
         return true;
     resp_error(call->out, "ERR bit offset is not an integer or out of range");
     return false;

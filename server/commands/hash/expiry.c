@@ -93,6 +93,35 @@ static bool condition_holds(enum condition condition, int64_t old_ms, int64_t ne
     }
 }
 
+/* ---- Recording: only the fields that changed are named, since a replay has no clock ---- */
+
+void record_purged_field(void *context, struct pack_element name) {
+    struct call *call = context;
+    char digits[NUMBER_MAX_CHARS];
+    record_stage(call->effects, call->db, 0,
+                 (struct slice[]){slice_of("HDEL"), call_arg(call, 1), pack_text(name, digits)}, 3);
+}
+
+/* Starts "name key [deadline] FIELDS numfields", where the last is filled in by record_fields(). */
+static struct draft draft_fields(struct call *call, const char *name, int64_t deadline_ms) {
+    struct draft draft = draft_start(call, name, call_arg(call, 1), call_argc(call));
+    if (deadline_ms != STM_NO_DEADLINE)
+        draft_add_copy(&draft, RECORD_NUMBER(deadline_ms));
+    draft_add(&draft, slice_of("FIELDS"));
+    draft_add(&draft, slice_of(""));
+    return draft;
+}
+
+static void record_fields(struct call *call, struct draft *draft, size_t count) {
+    if (draft->argv == NULL)
+        return;
+    char *digits = stm_scratch(call->txn, NUMBER_MAX_CHARS);
+    draft->argv[draft->argc - count - 1] = record_spell(digits, (int64_t)count);
+    draft_record(call, draft);
+}
+
+/* ---- The commands ---- */
+
 struct change {
     enum condition condition;
     int64_t deadline_ms;
@@ -124,17 +153,26 @@ static void expire(struct call *call, enum time_form form) {
     if (first == 0)
         return;
 
-    change.deletes = change.deadline_ms <= stm_now(call->txn);
-    bool has_changed = false;
+    change.deletes = change.deadline_ms <= stm_cutoff(call->txn);
+    struct draft draft = change.deletes ? draft_start(call, "HDEL", hash.key.name, call_argc(call))
+                                        : draft_fields(call, "HPEXPIREAT", change.deadline_ms);
+    size_t changed = 0;
     for (size_t i = first; i < call_argc(call); i++) {
         enum outcome outcome = expire_field(&hash, call_arg(call, i), change);
-        has_changed |= outcome >= FIELD_CHANGED;
+        if (outcome >= FIELD_CHANGED) {
+            draft_add(&draft, call_arg(call, i));
+            changed++;
+        }
         resp_integer(call->out, outcome);
     }
-    if (has_changed && change.deletes)
+    if (changed && change.deletes) {
+        if (!record_if_emptied(call, &hash))
+            draft_record(call, &draft);
         notify_fields_deleted(call, &hash);
-    else if (has_changed)
+    } else if (changed) {
+        record_fields(call, &draft, changed);
         call_notify(call, EVENT_HASH, "hexpire", &hash.key);
+    }
 }
 
 static void run_hexpire(struct call *call) {
@@ -202,14 +240,20 @@ static void run_hpersist(struct call *call) {
     size_t first = begin_bare_fields(call, LOOKUP_TO_WRITE, &hash);
     if (first == 0)
         return;
-    bool has_changed = false;
+    struct draft draft = draft_fields(call, "HPERSIST", STM_NO_DEADLINE);
+    size_t changed = 0;
     for (size_t i = first; i < call_argc(call); i++) {
         enum outcome outcome = persist_field(&hash, call_arg(call, i));
-        has_changed |= outcome == FIELD_CHANGED;
+        if (outcome == FIELD_CHANGED) {
+            draft_add(&draft, call_arg(call, i));
+            changed++;
+        }
         resp_integer(call->out, outcome);
     }
-    if (has_changed)
+    if (changed) {
+        record_fields(call, &draft, changed);
         call_notify(call, EVENT_HASH, "hpersist", &hash.key);
+    }
 }
 
 #define FIELDS_SYNTAX "(FIELDS numfields:integer field...)"

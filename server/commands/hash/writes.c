@@ -1,5 +1,8 @@
 /* Commands that change a hash's fields. Setting a field takes its deadline away; adding to its
- * value does not. */
+ * value does not.
+ *
+ * To a replay, a field that has expired is there until it is purged. So a write that found its
+ * field absent is recorded as an HSET, which does the same either way. */
 #include <math.h>
 
 #include "server/commands/argument.h"
@@ -12,6 +15,10 @@ static bool put(const struct call *call, struct hash *hash, size_t index, struct
     struct hash_limits limits = {(size_t)config_value(&call->config->hash_max_listpack_entries),
                                  (size_t)config_value(&call->config->hash_max_listpack_value)};
     return hash_put(hash, call_arg(call, index), value, deadline_ms, &limits);
+}
+
+static void record_as_set(struct call *call, struct slice value) {
+    RECORD(call, slice_of("HSET"), call_arg(call, 1), call_arg(call, 2), value);
 }
 
 /* Returns false if it has replied with an error. */
@@ -50,6 +57,7 @@ static void run_hsetnx(struct call *call) {
     bool is_new = !hash_get(&hash, call_arg(call, 2), &field);
     if (is_new) {
         put(call, &hash, 2, call_arg(call, 3), STM_NO_DEADLINE);
+        record_as_set(call, call_arg(call, 3));
         call_notify(call, EVENT_HASH, "hset", &hash.key);
     }
     resp_integer(call->out, is_new);
@@ -62,8 +70,10 @@ static void run_hdel(struct call *call) {
     int64_t deleted = 0;
     for (size_t i = 2; i < call_argc(call); i++)
         deleted += hash_delete(&hash, call_arg(call, i));
-    if (deleted > 0)
+    if (deleted > 0) {
+        record_if_emptied(call, &hash);
         notify_fields_deleted(call, &hash);
+    }
     resp_integer(call->out, deleted);
 }
 
@@ -92,7 +102,9 @@ static void run_hincrby(struct call *call) {
         return;
     }
     char digits[NUMBER_MAX_CHARS];
-    put(call, &hash, 2, (struct slice){digits, number_format(digits, sum)}, counter.deadline_ms);
+    struct slice text = {digits, number_format(digits, sum)};
+    if (put(call, &hash, 2, text, counter.deadline_ms))
+        record_as_set(call, text);
     call_notify(call, EVENT_HASH, "hincrby", &hash.key);
     resp_integer(call->out, sum);
 }
@@ -127,6 +139,11 @@ static void run_hincrbyfloat(struct call *call) {
     }
     struct slice text = decimal_format(digits, sum);
     put(call, &hash, 2, text, counter.deadline_ms);
+    record_as_set(call, text);
+    if (counter.deadline_ms != STM_NO_DEADLINE) {
+        RECORD(call, slice_of("HPEXPIREAT"), hash.key.name, RECORD_NUMBER(counter.deadline_ms),
+               slice_of("FIELDS"), slice_of("1"), call_arg(call, 2));
+    }
     call_notify(call, EVENT_HASH, "hincrbyfloat", &hash.key);
     resp_bulk(call->out, text);
 }

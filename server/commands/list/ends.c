@@ -2,6 +2,7 @@
 #include "server/commands/list/ends.h"
 #include "server/commands/list/families.h"
 #include "server/commands/multi_pop.h"
+#include "server/commands/record.h"
 
 /* ---- Pushing ---- */
 
@@ -46,6 +47,8 @@ static void pop_and_reply(struct call *call, const struct list *list, enum list_
     reply_list_elements(call, &cursor, end, count);
     bool is_emptied = count == list_length(list->entry);
     list_drop(list, end, count);
+    RECORD(call, slice_of(end == LIST_LEFT ? "LPOP" : "RPOP"), list->key.name,
+           RECORD_NUMBER((int64_t)count));
     announce_pop(call, list, end, is_emptied);
 }
 

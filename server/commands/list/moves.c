@@ -1,6 +1,7 @@
 /* Commands that move an element from an end of one list to another, and their blocking forms. */
 #include "server/commands/list/ends.h"
 #include "server/commands/list/families.h"
+#include "server/commands/record.h"
 
 struct route {
     enum list_end from;
@@ -28,6 +29,10 @@ static struct slice copy_end(const struct list *list, enum list_end end) {
     return text;
 }
 
+static struct slice name_of(enum list_end end) {
+    return slice_of(end == LIST_LEFT ? "LEFT" : "RIGHT");
+}
+
 /* Returns false, and has not replied, if the source is absent. */
 static bool move(struct call *call, struct route route) {
     struct list source;
@@ -52,6 +57,8 @@ static bool move(struct call *call, struct route route) {
             destination.entry = stm_read(call->txn, &destination.key);
         list_push(&destination, route.to, &value, 1);
     }
+    RECORD(call, slice_of("LMOVE"), source.key.name, destination.key.name, name_of(route.from),
+           name_of(route.to));
     announce_push(call, &destination, route.to, is_new);
     announce_pop(call, &source, route.from, is_last && !is_rotation);
     resp_bulk(call->out, value);

@@ -1,5 +1,6 @@
 /* Commands that choose members of a set at random. */
 #include "server/commands/argument.h"
+#include "server/commands/record.h"
 #include "server/commands/sample.h"
 #include "server/commands/set/common.h"
 
@@ -16,22 +17,32 @@ static void run_srandmember(struct call *call) {
         sample_reply(call, &sample, set.entry, set_size(set.entry), write_member_at);
 }
 
-static void pop_one(struct call *call, struct set *set) {
+static void pop_one(struct call *call, struct set *set, struct draft *removal) {
     size_t rank = sample_below(stm_txn_map(call->txn), set_size(set->entry));
-    write_element(call->out, set_at(set->entry, rank));
+    char digits[NUMBER_MAX_CHARS];
+    struct slice member = pack_text(set_at(set->entry, rank), digits);
+    resp_bulk(call->out, member);
+    draft_add_copy(removal, member);
     set_remove_at(set, rank);
+}
+
+static void pop_some(struct call *call, struct set *set, size_t count) {
+    struct draft removal = draft_start(call, "SREM", set->key.name, count);
+    for (size_t i = 0; i < count; i++)
+        pop_one(call, set, &removal);
+    draft_record(call, &removal);
 }
 
 static void pop_many(struct call *call, struct set *set, size_t count) {
     if (count < set_size(set->entry)) {
         resp_set(call->out, count);
-        for (size_t i = 0; i < count; i++)
-            pop_one(call, set);
+        pop_some(call, set, count);
         return;
     }
     reply_set(call, set->entry);
     stm_delete(call->txn, &set->key);
     set->entry = NULL;
+    RECORD(call, slice_of("DEL"), set->key.name);
 }
 
 static void run_spop(struct call *call) {
@@ -55,7 +66,7 @@ static void run_spop(struct call *call) {
     if (has_count)
         pop_many(call, &set, (size_t)count);
     else
-        pop_one(call, &set);
+        pop_some(call, &set, 1);
     notify_set_shrank(call, &set, "spop");
 }
 

@@ -7,6 +7,7 @@
 #include "server/commands/events.h"
 #include "server/commands/families.h"
 #include "server/commands/lookup.h"
+#include "server/commands/record.h"
 #include "server/commands/sort/pattern.h"
 #include "server/commands/sort/source.h"
 #include "server/commands/table.h"
@@ -152,6 +153,15 @@ static struct slice copy_of(struct stm_txn *txn, struct slice text) {
     return (struct slice){memcpy(stm_scratch(txn, text.len), text.data, text.len), text.len};
 }
 
+/* The result is recorded, since ties fall in an order that depends on the source's encoding. */
+static void record_list(struct call *call, struct slice name, const struct slice *values,
+                        size_t count) {
+    struct draft push = draft_start(call, "RPUSH", name, count);
+    for (size_t i = 0; i < count; i++)
+        draft_add(&push, values[i]);
+    draft_record(call, &push);
+}
+
 /* The values are copied first, since any of them may lie in the destination's old value. */
 static void store_items(struct call *call, struct query *query, const struct sort_item *items,
                         size_t count) {
@@ -164,8 +174,11 @@ static void store_items(struct call *call, struct query *query, const struct sor
     struct list list = {call->txn, call_key(call, query->destination_index), NULL,
                         config_value(&call->config->list_max_listpack_size)};
     bool existed = stm_delete(call->txn, &list.key);
+    if (existed)
+        RECORD(call, slice_of("DEL"), list.key.name);
     if (total > 0) {
         list_push(&list, LIST_RIGHT, values, total);
+        record_list(call, list.key.name, values, total);
         call_notify(call, EVENT_LIST, "sortstore", &list.key);
         call_signal_ready(call, &list.key);
     } else if (existed) {

@@ -59,11 +59,31 @@ struct consumer meet_consumer(struct call *call, struct stream_handle *handle,
                               const struct group *group, struct slice name) {
     struct stream *stream = edit_stream(call, handle);
     struct consumer consumer;
+    record_no_request(call);
     if (!consumer_find(stream, group, name, &consumer)) {
         consumer.state = (struct consumer_state){.active_ms = NEVER_ACTIVE};
         consumer_save(stream, group, &consumer);
+        RECORD(call, slice_of("XGROUP"), slice_of("CREATECONSUMER"), handle->key.name, group->name,
+               name);
         call_notify(call, EVENT_STREAM, "xgroup-createconsumer", &handle->key);
     }
     consumer.state.seen_ms = stm_now(call->txn);
     return consumer;
+}
+
+void record_position(struct call *call, const struct stream_handle *handle,
+                     const struct group *group) {
+    int64_t read = group->state.entries_read; /* negative too if it has wrapped */
+    RECORD(call, slice_of("XGROUP"), slice_of("SETID"), handle->key.name, group->name,
+           RECORD_ID(group->state.last_delivered), slice_of("ENTRIESREAD"),
+           RECORD_NUMBER(read < 0 ? ENTRIES_READ_UNKNOWN : read));
+}
+
+void record_delivery(struct call *call, const struct stream_handle *handle,
+                     const struct group *group, struct slice consumer,
+                     const struct pending *pending) {
+    RECORD(call, slice_of("XCLAIM"), handle->key.name, group->name, consumer, slice_of("0"),
+           RECORD_ID(pending->id), slice_of("TIME"), RECORD_NUMBER(pending->delivery.time_ms),
+           slice_of("RETRYCOUNT"), RECORD_NUMBER((int64_t)pending->delivery.count),
+           slice_of("FORCE"), slice_of("JUSTID"));
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/commands/lookup.h"
+#include "server/commands/record.h"
 #include "server/values/stream/group.h"
 
 struct stream_handle {
@@ -38,6 +39,19 @@ struct stream *edit_stream(struct call *call, struct stream_handle *handle);
 /* Finds or creates the consumer, and notes that it was seen. The caller saves it. */
 struct consumer meet_consumer(struct call *call, struct stream_handle *handle,
                               const struct group *group, struct slice name);
+
+/* ---- Recording what a read or a claim did to a group. Consumers' times are left out. ---- */
+
+/* A slice that lasts as long as the enclosing block. */
+#define RECORD_ID(id) stream_id_format(id, (char[STREAM_ID_MAX_CHARS]){0})
+
+void record_position(struct call *call, const struct stream_handle *handle,
+                     const struct group *group);
+
+/* The entry is in the stream. */
+void record_delivery(struct call *call, const struct stream_handle *handle,
+                     const struct group *group, struct slice consumer,
+                     const struct pending *pending);
 
 /* The clock may have been set back since. */
 static inline int64_t ms_since(const struct call *call, int64_t time_ms) {

@@ -43,19 +43,27 @@ static void hand_over(struct call *call, struct claim *claim, struct pending *pe
     int64_t now_ms = stm_now(call->txn);
     struct delivery *delivery = &pending->delivery;
     delivery->consumer = claim->consumer.state.serial;
-    delivery->time_ms =
-        claim->delivery_ms >= 0 && claim->delivery_ms < now_ms ? claim->delivery_ms : now_ms;
+    bool is_credible = claim->delivery_ms < now_ms || stm_is_replay(call->txn);
+    delivery->time_ms = claim->delivery_ms >= 0 && is_credible ? claim->delivery_ms : now_ms;
     if (claim->delivery_count >= 0)
         delivery->count = (uint64_t)claim->delivery_count;
     else if (!claim->gives_ids_only)
         delivery->count++;
     pending_save(claim->handle.edited, &claim->group, pending);
+    record_delivery(call, &claim->handle, &claim->group, claim->consumer.name, pending);
     claim->consumer.state.active_ms = now_ms;
 
     if (claim->gives_ids_only)
         reply_id(call, entry->id);
     else
         reply_entry(call, *entry);
+}
+
+/* For an entry that has left the stream. */
+static void forget(struct call *call, const struct claim *claim, const struct pending *pending) {
+    pending_remove(claim->handle.edited, &claim->group, pending);
+    RECORD(call, slice_of("XACK"), claim->handle.key.name, claim->group.name,
+           RECORD_ID(pending->id));
 }
 
 /* ---- XCLAIM ---- */
@@ -98,7 +106,7 @@ static bool claim_one(struct call *call, struct claim *claim, struct stream_id i
     bool is_pending = pending_find(stream, &claim->group, id, &pending);
     if (!stream_find(stream, id, &entry)) {
         if (is_pending)
-            pending_remove(stream, &claim->group, &pending);
+            forget(call, claim, &pending);
         return false;
     }
     if (is_pending ? !is_idle(call, claim, &pending) : !claim->is_forced)
@@ -130,6 +138,7 @@ static void run_xclaim(struct call *call) {
     if (stream_id_less(claim.group.state.last_delivered, last_id)) {
         claim.group.state.last_delivered = last_id;
         group_save(stream, &claim.group);
+        record_position(call, &claim.handle, &claim.group);
     }
     claim.consumer = meet_consumer(call, &claim.handle, &claim.group, call_arg(call, 3));
     size_t start = call->out->buffer.len;
@@ -212,7 +221,7 @@ static void run_xautoclaim(struct call *call) {
     resp_array(call->out, sweep.gone);
     for (size_t i = 0; i < sweep.count; i++) {
         if (sweep.findings[i].is_gone) {
-            pending_remove(stream, &claim.group, &sweep.findings[i].pending);
+            forget(call, &claim, &sweep.findings[i].pending);
             reply_id(call, sweep.findings[i].pending.id);
         }
     }

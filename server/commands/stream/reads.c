@@ -173,8 +173,10 @@ static bool serve(struct call *call, const struct reading *reading, size_t nth) 
     return true;
 }
 
-static void deliver_new(struct call *call, const struct reading *reading, struct stream *stream,
-                        struct group *group, struct consumer *consumer) {
+static void deliver_new(struct call *call, const struct reading *reading,
+                        const struct stream_handle *handle, struct group *group,
+                        struct consumer *consumer) {
+    struct stream *stream = handle->edited;
     struct delivery delivery = {consumer->state.serial, stm_now(call->txn), 1};
     struct stream_id first = stream_edge_id(stream, STREAM_FORWARD);
     struct stream_reader reader;
@@ -186,16 +188,21 @@ static void deliver_new(struct call *call, const struct reading *reading, struct
         progress_advance(stream, first, group, entry.id);
         reply_entry(call, entry);
         if (!reading->needs_no_ack) {
-            pending_save(stream, group, &(struct pending){entry.id, delivery});
+            struct pending pending = {entry.id, delivery};
+            pending_save(stream, group, &pending);
+            record_delivery(call, handle, group, reading->names[1], &pending);
             consumer->state.active_ms = delivery.time_ms;
         }
     }
     resp_array_at(call->out, start, count);
     group_save(stream, group);
+    record_position(call, handle, group);
 }
 
-static void deliver_again(struct call *call, struct stream *stream, const struct group *group,
+static void deliver_again(struct call *call, const struct stream_handle *handle,
+                          const struct group *group, const struct consumer *consumer,
                           struct pending *pending) {
+    struct stream *stream = handle->edited;
     struct stream_entry entry;
     if (!stream_find(stream, pending->id, &entry)) {
         resp_array(call->out, 2);
@@ -207,18 +214,20 @@ static void deliver_again(struct call *call, struct stream *stream, const struct
     pending->delivery.time_ms = stm_now(call->txn);
     pending->delivery.count++;
     pending_save(stream, group, pending);
+    record_delivery(call, handle, group, consumer->name, pending);
 }
 
 /* The walk is over the consumer's holdings, which a delivery to the same consumer leaves alone. */
-static void deliver_history(struct call *call, size_t limit, struct stream *stream,
-                            const struct group *group, uint64_t consumer, struct stream_id after) {
+static void deliver_history(struct call *call, size_t limit, const struct stream_handle *handle,
+                            const struct group *group, const struct consumer *consumer,
+                            struct stream_id after) {
     struct group_walk walk;
     struct pending pending;
-    pending_walk_start(&walk, stream, group, consumer, range_after(after));
+    pending_walk_start(&walk, handle->stream, group, consumer->state.serial, range_after(after));
     group_walk_limit(&walk, limit);
     resp_array(call->out, walk.left);
     while (pending_walk_next(&walk, &pending))
-        deliver_again(call, stream, group, &pending);
+        deliver_again(call, handle, group, consumer, &pending);
 }
 
 static bool serve_group(struct call *call, const struct reading *reading, size_t nth) {
@@ -235,9 +244,9 @@ static bool serve_group(struct call *call, const struct reading *reading, size_t
     if (is_served) {
         reply_stream_name(call, handle.key.name);
         if (wants_history)
-            deliver_history(call, reading->limit, stream, &group, consumer.state.serial, position);
+            deliver_history(call, reading->limit, &handle, &group, &consumer, position);
         else
-            deliver_new(call, reading, stream, &group, &consumer);
+            deliver_new(call, reading, &handle, &group, &consumer);
     }
     consumer_save(stream, &group, &consumer);
     return is_served;

@@ -78,6 +78,7 @@ static bool settle_limit(struct call *call, bool is_xadd, struct options *option
         return refuse(call, "syntax error, XTRIM must be called with a trimming strategy");
     if (!options->trim.whole_chunks_only)
         return options->limit == NO_LIMIT_GIVEN ||
+               stm_is_replay(call->txn) || /* Redis turns ~ into =, and leaves the LIMIT */
                refuse(call, "syntax error, LIMIT cannot be used without the special ~ option");
     if (options->limit == NO_LIMIT_GIVEN)
         options->trim.max_removed = default_trim_limit(call->config);
@@ -99,10 +100,15 @@ static uint64_t trim_stream(struct call *call, struct stream_handle *handle,
 static void run_xtrim(struct call *call) {
     struct options options;
     struct stream_handle handle;
-    if (parse_options(call, false, &options) && settle_limit(call, false, &options) &&
-        lookup_stream(call, 1, LOOKUP_TO_WRITE, &handle))
-        resp_integer(call->out,
-                     handle.stream ? (int64_t)trim_stream(call, &handle, &options.trim) : 0);
+    if (!parse_options(call, false, &options) || !settle_limit(call, false, &options) ||
+        !lookup_stream(call, 1, LOOKUP_TO_WRITE, &handle))
+        return;
+    uint64_t count = handle.stream ? trim_stream(call, &handle, &options.trim) : 0;
+    if (count > 0) {
+        RECORD(call, slice_of("XTRIM"), handle.key.name, slice_of("MAXLEN"),
+               RECORD_NUMBER((int64_t)handle.stream->length));
+    }
+    resp_integer(call->out, (int64_t)count);
 }
 
 /* ---- XADD ---- */
@@ -169,6 +175,20 @@ static bool parse_xadd(struct call *call, struct options *options, struct wanted
            refuse(call, "The ID specified in XADD must be greater than 0-0");
 }
 
+/* A trim is recorded by the length that it left, since chunks end elsewhere in a replay. */
+static void record_addition(struct call *call, const struct stream_handle *handle,
+                            const struct stream_addition *addition, bool has_trimmed) {
+    struct draft draft = draft_start(call, "XADD", handle->key.name, 3 + addition->string_count);
+    if (has_trimmed) {
+        draft_add(&draft, slice_of("MAXLEN"));
+        draft_add_copy(&draft, RECORD_NUMBER((int64_t)handle->stream->length));
+    }
+    draft_add_copy(&draft, RECORD_ID(addition->id));
+    for (size_t i = 0; i < addition->string_count; i++)
+        draft_add(&draft, addition->strings[i]);
+    draft_record(call, &draft);
+}
+
 static void run_xadd(struct call *call) {
     struct options options;
     struct wanted_id wanted = {0};
@@ -189,8 +209,9 @@ static void run_xadd(struct call *call) {
                                   (size_t)config_value(&call->config->stream_node_max_bytes)};
     stream_append(edit_stream(call, &handle), &addition, limits);
     call_notify(call, EVENT_STREAM, "xadd", &handle.key);
-    if (options.trims)
-        trim_stream(call, &handle, &options.trim);
+    bool has_trimmed = options.trims && trim_stream(call, &handle, &options.trim) > 0;
+    if (record_is_on())
+        record_addition(call, &handle, &addition, has_trimmed);
     call_signal_ready(call, &handle.key);
     reply_id(call, addition.id);
 }

@@ -2,6 +2,7 @@
 #include "server/commands/argument.h"
 #include "server/commands/blocking.h"
 #include "server/commands/multi_pop.h"
+#include "server/commands/record.h"
 #include "server/commands/zset/access.h"
 #include "server/commands/zset/families.h"
 
@@ -17,6 +18,8 @@ static void pop_span(struct call *call, const struct stm_key *key, const struct 
         return;
     zset_reply_span(call, form, zset, span);
     zset_remove_range(zset, key, span.rank, span.count);
+    RECORD(call, slice_of(span.is_reversed ? "ZPOPMAX" : "ZPOPMIN"), key->name,
+           RECORD_NUMBER((int64_t)span.count));
     notify_removal(call, EVENT_ZSET, span.is_reversed ? "zpopmax" : "zpopmin", key,
                    span.count == zset->size);
 }

@@ -27,6 +27,7 @@ void hash_open(struct hash *hash, struct stm_txn *txn, const struct stm_key *key
                const struct stm_entry *entry) {
     hash->txn = txn;
     hash->key = *key;
+    hash->purging = NULL;
     load(hash, entry);
 }
 
@@ -111,6 +112,8 @@ static bool put(struct hash *hash, const struct hash_field *field, size_t max_pa
     enum hash_put_result result = is_tree(hash->entry) ? tree_hash_put(hash, field)
                                                        : packed_hash_put(hash, field, max_packed);
     if (result == HASH_FULL) {
+        if (hash->expired > 0)
+            purge(hash);
         tree_hash_convert(hash);
         reload(hash);
         result = tree_hash_put(hash, field);
@@ -155,5 +158,6 @@ void hash_set_key_deadline(struct hash *hash, int64_t deadline_ms) {
         tree_hash_set_key_deadline(hash, deadline_ms);
     else
         packed_hash_set_key_deadline(hash, deadline_ms);
-    settle(hash);
+    reload(hash);
+    renew_entry_deadline(hash); /* no purge, since nobody would hear of it */
 }

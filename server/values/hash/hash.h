@@ -27,6 +27,10 @@ struct hash {
     size_t size;                   /* live fields */
     size_t expired;                /* fields that are stored but not alive */
     struct slice live;             /* of a packed hash: the elements of its live fields */
+
+    /* May be set after hash_open(). It hears of the expired fields that writes clear away. */
+    void (*purging)(void *context, struct pack_element name);
+    void *context;
 };
 
 /* `entry` is what has just been read of the key: a hash, or NULL. */

@@ -56,7 +56,8 @@ int64_t packed_hash_open(struct hash *hash) {
         hash->size = packed_count(hash->entry) / PLAIN_STRIDE;
         return STM_NO_DEADLINE;
     }
-    const char *start = skip_until(hash, pack_skip(pack.data), stm_now(hash->txn), &hash->expired);
+    const char *start =
+        skip_until(hash, pack_skip(pack.data), stm_cutoff(hash->txn), &hash->expired);
     hash->live = (struct slice){start, (size_t)(end_of(pack) - start)};
     hash->size = packed_count(hash->entry) / TIMED_STRIDE - hash->expired;
     return hash->size ? packed_hash_at(hash, 0).deadline_ms : STM_NO_DEADLINE;
@@ -170,6 +171,11 @@ void packed_hash_make_timed(const struct hash *hash) {
 
 void packed_hash_purge(const struct hash *hash) {
     const char *first = pack_skip(packed_elements(hash->entry).data);
+    for (const char *at = first; hash->purging && at != hash->live.data;) {
+        struct hash_field field;
+        at = read_field(hash, at, &field);
+        hash->purging(hash->context, field.name);
+    }
     edit(hash, (struct pack_splice){.offset = offset_of(hash, first),
                                     .removed = hash->expired * TIMED_STRIDE});
 }

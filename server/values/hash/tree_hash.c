@@ -68,7 +68,7 @@ static bool look_up(const struct tree *tree, uint64_t key, struct pack_element n
 static bool read_if_alive(const struct hash *hash, struct tree_record record,
                           struct hash_field *field) {
     int64_t deadline_ms = record.value.integer;
-    if (deadline_ms < stm_now(hash->txn) ||
+    if (deadline_ms < stm_cutoff(hash->txn) ||
         !look_up(&large_of(hash->entry)->queue, (uint64_t)deadline_ms, record.name, &record))
         return false;
     *field = queued_field(record);
@@ -83,7 +83,7 @@ int64_t tree_hash_open(struct hash *hash) {
 
     struct tree_cursor cursor;
     struct tree_record soonest;
-    tree_seek_key(&large->queue, (uint64_t)stm_now(hash->txn), &cursor);
+    tree_seek_key(&large->queue, (uint64_t)stm_cutoff(hash->txn), &cursor);
     hash->expired = tree_rank(&cursor);
     hash->size += large->queue.count - hash->expired;
     return tree_peek(&cursor, &soonest) ? (int64_t)soonest.key : STM_NO_DEADLINE;
@@ -161,7 +161,7 @@ static bool remove_timed(struct large_hash *large, uint64_t key, struct pack_ele
 /* Returns whether it replaced a live field. */
 static bool put(const struct hash *hash, struct large_hash *large, const struct hash_field *field) {
     uint64_t key = hash_of(hash, field->name);
-    bool was_timed = remove_timed(large, key, field->name, stm_now(hash->txn));
+    bool was_timed = remove_timed(large, key, field->name, stm_cutoff(hash->txn));
     if (field->deadline_ms == STM_NO_DEADLINE)
         return !tree_put(&large->lasting, &(struct tree_record){key, field->name, field->value}) ||
                was_timed;
@@ -186,7 +186,7 @@ bool tree_hash_delete(const struct hash *hash, struct pack_element name) {
         return true;
     }
     struct tree_record record;
-    int64_t now_ms = stm_now(hash->txn);
+    int64_t now_ms = stm_cutoff(hash->txn);
     return look_up(&large->deadlines, key, name, &record) && record.value.integer >= now_ms &&
            remove_timed(edit(hash), key, name, now_ms);
 }
@@ -243,8 +243,11 @@ void tree_hash_purge(const struct hash *hash) {
     struct tree_cursor cursor;
     struct tree_record record;
     tree_seek(&large->queue, 0, &cursor);
-    for (size_t i = 0; i < count && tree_next(&cursor, &record); i++)
+    for (size_t i = 0; i < count && tree_next(&cursor, &record); i++) {
+        if (hash->purging)
+            hash->purging(hash->context, record.name);
         tree_remove(&large->deadlines, hash_of(hash, record.name), record.name);
+    }
     tree_delete_range(&large->queue, 0, count);
 }
 

@@ -1,0 +1,97 @@
+#include "server/commands/record.h"
+
+enum {
+    LENGTH_LINE_MAX_BYTES = 1 + NUMBER_MAX_CHARS + 2,
+    LINE_END_BYTES = 2,
+};
+
+_Atomic uint32_t record_users;
+
+/* A transaction that is under way has recorded nothing of its steps so far. */
+void record_start(struct stm_map *map) {
+    atomic_fetch_add(&record_users, 1);
+    stm_map_restart_writers(map);
+}
+
+void record_stop(void) {
+    atomic_fetch_sub(&record_users, 1);
+}
+
+static inline char *put_line_end(char *at) {
+    at[0] = '\r';
+    at[1] = '\n';
+    return at + LINE_END_BYTES;
+}
+
+static inline char *put_length(char *at, char type, size_t length) {
+    *at++ = type;
+    if (length >= 100)
+        return put_line_end(at + number_format(at, (int64_t)length));
+    if (length >= 10)
+        *at++ = (char)('0' + length / 10);
+    *at++ = (char)('0' + length % 10);
+    return put_line_end(at);
+}
+
+/* The text is written where effects_add() would have copied it to. */
+void record_stage(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
+                  size_t argc) {
+    size_t most = LENGTH_LINE_MAX_BYTES + argc * (LENGTH_LINE_MAX_BYTES + LINE_END_BYTES);
+    for (size_t i = 0; i < argc; i++)
+        most += argv[i].len;
+
+    char *start = buffer_reserve(&effects->staged, sizeof(struct effect) + most);
+    char *text = start + sizeof(struct effect);
+    char *at = put_length(text, '*', argc);
+    for (size_t i = 0; i < argc; i++) {
+        at = put_length(at, '$', argv[i].len);
+        if (argv[i].len)
+            memcpy(at, argv[i].data, argv[i].len);
+        at = put_line_end(at + argv[i].len);
+    }
+    struct effect effect = {EFFECT_WRITE, db, detail, .text.len = (size_t)(at - text)};
+    memcpy(start, &effect, sizeof effect);
+    effects->staged.len += (size_t)(at - start);
+}
+
+void record_command(struct call *call, const struct slice *argv, size_t argc) {
+    call->is_recorded = true;
+    if (record_is_on())
+        record_stage(call->effects, call->db, call->write_details, argv, argc);
+}
+
+void record_deletion(struct effects *effects, const struct stm_key *key) {
+    if (record_is_on())
+        record_stage(effects, key->db, 0, (struct slice[]){slice_of("DEL"), key->name}, 2);
+}
+
+void record_run(struct call *call) {
+    call->is_recorded = false;
+    stm_take_changed(call->txn);
+    call->request.command->run(call);
+    if (stm_take_changed(call->txn) && !call->is_recorded) {
+        record_stage(call->effects, call->db, call->write_details, call->request.argv,
+                     call->request.argc);
+    }
+}
+
+struct draft draft_start(struct call *call, const char *name, struct slice key, size_t most) {
+    struct draft draft = {call->txn};
+    if (record_is_on())
+        draft.argv = stm_scratch(call->txn, (2 + most) * sizeof *draft.argv);
+    draft_add(&draft, slice_of(name));
+    draft_add(&draft, key);
+    return draft;
+}
+
+void draft_add_copy(struct draft *draft, struct slice argument) {
+    if (draft->argv == NULL)
+        return;
+    argument.data = memcpy(stm_scratch(draft->txn, argument.len + 1), argument.data, argument.len);
+    draft_add(draft, argument);
+}
+
+void draft_record(struct call *call, const struct draft *draft) {
+    if (draft->argv)
+        record_command(call, draft->argv, draft->argc);
+}
