@@ -34,7 +34,7 @@ static inline char *put_length(char *at, char type, size_t length) {
 }
 
 /* The text is written where effects_add() would have copied it to. */
-void record_stage(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
+void record_extra(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
                   size_t argc) {
     size_t most = LENGTH_LINE_MAX_BYTES + argc * (LENGTH_LINE_MAX_BYTES + LINE_END_BYTES);
     for (size_t i = 0; i < argc; i++)
@@ -57,12 +57,12 @@ void record_stage(struct effects *effects, uint32_t db, uint32_t detail, const s
 void record_command(struct call *call, const struct slice *argv, size_t argc) {
     call->is_recorded = true;
     if (record_is_on())
-        record_stage(call->effects, call->db, call->write_details, argv, argc);
+        record_extra(call->effects, call->db, call->write_details, argv, argc);
 }
 
 void record_deletion(struct effects *effects, const struct stm_key *key) {
     if (record_is_on())
-        record_stage(effects, key->db, 0, (struct slice[]){slice_of("DEL"), key->name}, 2);
+        record_extra(effects, key->db, 0, (struct slice[]){slice_of("DEL"), key->name}, 2);
 }
 
 void record_run(struct call *call) {
@@ -70,7 +70,7 @@ void record_run(struct call *call) {
     stm_take_changed(call->txn);
     call->request.command->run(call);
     if (stm_take_changed(call->txn) && !call->is_recorded) {
-        record_stage(call->effects, call->db, call->write_details, call->request.argv,
+        record_extra(call->effects, call->db, call->write_details, call->request.argv,
                      call->request.argc);
     }
 }

@@ -47,7 +47,7 @@ static inline void record_no_request(struct call *call) {
 }
 
 /* Stages a command that stands beside whatever else is recorded. `detail` is of write_details. */
-void record_stage(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
+void record_extra(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
                   size_t argc);
 
 /* For a key that no command removed: it expired, or was evicted. */

@@ -109,7 +109,7 @@ static void publish(struct call *call, enum channel_kind kind, enum effect_kind 
     effects_add(&call->effects->staged,
                 &(struct effect){effect, .name = name, .text = call_arg(call, 2)});
     if (record_is_on()) {
-        record_stage(call->effects, call->db, call->write_details | WRITE_NOT_LOGGED,
+        record_extra(call->effects, call->db, call->write_details | WRITE_NOT_LOGGED,
                      call->request.argv, call_argc(call));
     }
     resp_integer(call->out, (int64_t)channels_audience(&call->effects->hub->channels, kind, name));

@@ -98,7 +98,7 @@ static bool condition_holds(enum condition condition, int64_t old_ms, int64_t ne
 void record_purged_field(void *context, struct pack_element name) {
     struct call *call = context;
     char digits[NUMBER_MAX_CHARS];
-    record_stage(call->effects, call->db, 0,
+    record_extra(call->effects, call->db, 0,
                  (struct slice[]){slice_of("HDEL"), call_arg(call, 1), pack_text(name, digits)}, 3);
 }
 
