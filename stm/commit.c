@@ -118,6 +118,7 @@ static void publish_view(struct stm_txn *txn) {
         map_set_space(map, db, spaces[db]);
     }
     txn->attempt.displaced = displaced;
+    thread_count(txn->thread, STM_COUNT_CHANGES, 1);
 }
 
 /* The table takes over the newest version, and the item the old entry, to free after unlocking. */

@@ -29,6 +29,7 @@ struct stm_map {
     _Atomic uint64_t newest_snapshot;    /* of those that are open, or 0 */
     _Atomic uint32_t membership_readers; /* registered, or marked and not yet rolled back */
     _Atomic uint32_t reservers;
+    _Atomic bool has_stamps;   /* set under a stripe's lock, before the first is left there */
     _Atomic uint32_t restarts; /* see stm_map_restart_writers() */
     _Atomic bool keeps_expired;
 
@@ -52,6 +53,8 @@ struct stm_map {
     struct stm_thread *_Atomic threads; /* only ever grows */
     struct space_pool space_pool;
     uint64_t reap_cursor;
+
+    uint64_t stamps[STRIPES]; /* apart, so that they take no cache until they are used */
 };
 
 /* The database number in the key of a cell. */

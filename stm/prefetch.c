@@ -35,6 +35,8 @@ void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t 
         __builtin_prefetch(map_stripe(map, keys[i].hash), 1);
         __builtin_prefetch(table_for(map, &keys[i]));
     }
+    for (size_t i = hint_load(&map->has_stamps) ? 0 : count; i < count; i++)
+        __builtin_prefetch(&map->stamps[stripe_of(keys[i].hash)]);
     for (size_t i = 0; i < count; i++)
         prefetch_slots(table_for(map, &keys[i]), tag_of(keys[i].hash));
     for (size_t i = 0; i < count; i++)

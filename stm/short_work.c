@@ -19,10 +19,13 @@ static bool lock_many(struct stm_txn *txn, const struct stm_intent *intents, siz
         stripe_set_add(&txn->stripes, stripe_of(intents[i].hash));
     if (watch)
         watch_add_stripes(watch, &txn->stripes);
-    if (stripe_set_lock(&txn->stripes, txn->thread))
-        return true;
-    stripe_set_clear(&txn->stripes);
-    return false;
+    if (!stripe_set_lock(&txn->stripes, txn->thread)) {
+        stripe_set_clear(&txn->stripes);
+        return false;
+    }
+    if (hint_load(&txn->map->has_stamps))
+        stripe_set_visit(&txn->stripes, txn->thread, thread_meet_stamp);
+    return true;
 }
 
 /* It cannot be known beforehand whether a write will add or remove its key. */
@@ -43,6 +46,7 @@ struct stm_txn *stm_short_begin(struct stm_thread *thread, const struct stm_inte
         txn->only_stripe = stripe_of(intents[0].hash);
         if (!stripe_lock_or_park(thread, txn->only_stripe))
             return NULL;
+        thread_meet_stamp(thread, txn->only_stripe);
     } else if (!lock_many(txn, intents, count, watch)) {
         return NULL;
     }

@@ -271,6 +271,16 @@ enum stm_outcome stm_txn_run(struct stm_txn *txn, struct stm_thread *worker);
  * versions and flushed databases, so it can take long: send the reply first. */
 void stm_txn_finish(struct stm_txn *txn, struct stm_thread *worker);
 
+/* ---- Stamps: which commits some work may have seen, for a caller that numbers them ---- */
+
+/* Leaves the number, which must be the highest yet, on every stripe that the work holds. This and
+ * stm_stamp_seen() may be called from `committing`. */
+void stm_stamp(struct stm_txn *txn, uint64_t stamp);
+
+/* The highest stamp that the thread's work has left or met since it was last taken, or 0. */
+uint64_t stm_stamp_seen(const struct stm_txn *txn);
+uint64_t stm_thread_take_stamp(struct stm_thread *thread);
+
 /* ---- Upkeep and figures ---- */
 
 /* Removes up to about `limit` expired keys, and returns whether more may be left. For one worker
@@ -296,6 +306,7 @@ enum stm_counter {
     STM_COUNT_KEYS_EXPIRED,
     STM_COUNT_VERSIONS_STASHED,
     STM_COUNT_VERSIONS_FREED,
+    STM_COUNT_CHANGES,   /* to a key, a cell or a whole database, but for expiry */
     STM_COUNT_ROLLBACKS, /* the first of STM_REASONS counters, one for each reason */
     STM_COUNTERS = STM_COUNT_ROLLBACKS + STM_REASONS,
 };

@@ -51,6 +51,7 @@ static inline void publish(struct stm_thread *thread, const struct moment *momen
     struct space *space = place->space;
     struct table *table = &space->tables[stripe_of(key->hash)];
     struct outline new = outline_of(entry);
+    thread_count(thread, STM_COUNT_CHANGES, reason != STM_REASON_EXPIRY);
 
     mark_readers(thread->map, key, reason);
     /* Reaping is nothing to a membership reader, which never counts an expired key. */
@@ -121,6 +122,7 @@ bool store_overwrite(struct stm_thread *thread, const struct moment *moment,
     if (entry == NULL || moment->snapshot ||
         !store_may_overwrite(current, stm_entry_shape(entry)) || entry_references(current) != 2)
         return false;
+    thread_count(thread, STM_COUNT_CHANGES, 1);
     entry_overwrite(current, entry);
     mark_readers(thread->map, key, STM_REASON_WRITE);
     return true;
@@ -138,4 +140,5 @@ void store_cell(struct stm_thread *thread, const struct moment *moment, const st
     }
     mark_readers(thread->map, key, STM_REASON_WRITE);
     *cell = word;
+    thread_count(thread, STM_COUNT_CHANGES, 1);
 }

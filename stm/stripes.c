@@ -58,6 +58,13 @@ void stripe_set_clear(struct stripe_set *set) {
     }
 }
 
+void stripe_set_visit(const struct stripe_set *set, struct stm_thread *thread,
+                      void (*visit)(struct stm_thread *thread, uint32_t stripe)) {
+    struct walk walk = walk_start(set);
+    for (uint32_t stripe = walk_next(&walk); stripe < STRIPES; stripe = walk_next(&walk))
+        visit(thread, stripe);
+}
+
 static void unlock_below(const struct stripe_set *set, struct stm_map *map, uint32_t limit) {
     bool anyone_parked = false;
     struct walk walk = walk_start(set);

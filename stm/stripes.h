@@ -42,6 +42,9 @@ static inline bool stripe_set_has(const struct stripe_set *set, uint32_t stripe)
 void stripe_set_fill(struct stripe_set *set);
 void stripe_set_clear(struct stripe_set *set);
 
+void stripe_set_visit(const struct stripe_set *set, struct stm_thread *thread,
+                      void (*visit)(struct stm_thread *thread, uint32_t stripe));
+
 /* Locks all or, as stripe_lock_or_park(), none. It never fails for a worker. */
 bool stripe_set_lock(const struct stripe_set *set, struct stm_thread *thread);
 void stripe_set_unlock(const struct stripe_set *set, struct stm_map *map);

@@ -10,6 +10,7 @@ struct stm_thread {
     bool replays;
     struct stm_txn *short_work; /* its handle, made at first use */
     struct stm_observer observer;
+    uint64_t stamp;
     _Atomic uint64_t counters[STM_COUNTERS];
 
     alignas(CACHE_LINE_BYTES) _Atomic uint32_t parked; /* it has been refused, and not yet woken */
@@ -28,6 +29,13 @@ static inline void thread_count(struct stm_thread *thread, enum stm_counter coun
 static inline bool thread_is_past(const struct stm_thread *thread, int64_t deadline_ms,
                                   int64_t now_ms) {
     return deadline_ms < now_ms && !thread->replays;
+}
+
+/* The thread holds the stripe. */
+static inline void thread_meet_stamp(struct stm_thread *thread, uint32_t stripe) {
+    const struct stm_map *map = thread->map;
+    if (hint_load(&map->has_stamps) && map->stamps[stripe] > thread->stamp)
+        thread->stamp = map->stamps[stripe];
 }
 
 /* Call it before releasing the lock under which the obstacle was seen. */

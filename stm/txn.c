@@ -112,6 +112,7 @@ void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
             txn_leave_step(txn);
         }
     }
+    thread_meet_stamp(txn->thread, stripe);
     seam_on_look(txn, stripe);
 }
 

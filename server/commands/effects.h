@@ -21,6 +21,7 @@ enum effect_kind {
 enum write_detail {
     WRITE_NOT_LOGGED = 1 << 0,
     WRITE_NOT_REPLICATED = 1 << 1,
+    WRITE_NOT_AWAITED = 1 << 2, /* no reply waits for the log to have it, as for an expiry */
 };
 
 struct effect {

@@ -62,7 +62,8 @@ void record_command(struct call *call, const struct slice *argv, size_t argc) {
 
 void record_deletion(struct effects *effects, const struct stm_key *key) {
     if (record_is_on())
-        record_extra(effects, key->db, 0, (struct slice[]){slice_of("DEL"), key->name}, 2);
+        record_extra(effects, key->db, WRITE_NOT_AWAITED,
+                     (struct slice[]){slice_of("DEL"), key->name}, 2);
 }
 
 void record_run(struct call *call) {

@@ -176,7 +176,7 @@ static void run_short(struct applier *applier, const struct request *requests, s
     for (size_t i = 0; i < count; i++)
         run_command(applier, txn, &requests[i]);
     if (applier->outbox.effects.staged.len)
-        outbox_commit(&applier->outbox);
+        outbox_commit(&applier->outbox, txn);
     stm_short_end(txn);
 }
 
@@ -201,7 +201,7 @@ static void on_committing(void *context) {
     struct applier *applier = ((struct long_run *)context)->applier;
     struct buffer *staged = &applier->speculative.staged;
     buffer_append(&applier->outbox.effects.staged, staged->data, staged->len);
-    outbox_commit(&applier->outbox);
+    outbox_commit(&applier->outbox, applier->txn);
 }
 
 /* Only the clients of a writable replica can spoil it, so it keeps no checkpoints. */

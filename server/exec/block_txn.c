@@ -128,7 +128,7 @@ static void on_committing(void *context) {
     struct job *job = context;
     if (job->effects.staged.len)
         gather(job, TAPE_EFFECTS, &job->outbox.effects.staged);
-    outbox_commit(&job->outbox);
+    outbox_commit(&job->outbox, job->txn);
 }
 
 static void on_rollback(void *context, const struct stm_rollback *rollback) {
@@ -169,6 +169,7 @@ enum stm_outcome block_txn_run(struct job *job, struct stm_thread *worker) {
     stm_thread_observe(worker,
                        (struct stm_observer){reports_new ? on_creating : NULL, on_ended, job});
     job->outcome = stm_txn_run(job->txn, worker);
+    job->outbox.awaited = outbox_take_awaited(&job->outbox, worker);
     if (job->outcome != STM_COMMITTED)
         return job->outcome;
 

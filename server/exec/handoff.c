@@ -14,6 +14,7 @@ void handoff_submit(struct session *session, struct job *job, bool is_exec) {
     job->arrived_us = executor->stats.latency.burst_started_us;
     job->is_exec = is_exec;
     outbox_init(&job->outbox, executor->hub, executor->config);
+    job->outbox.awaited = executor->outbox.awaited;
     if (is_exec) {
         job->watch = session->watch;
         session->watch = NULL;
@@ -85,6 +86,7 @@ static void serve_waiters(struct session *session, const struct job *job) {
 void handoff_finish(struct job *job) {
     struct session *session = job->session;
     session->running = NULL;
+    session_await(session, job->outbox.awaited);
     if (job->outcome == STM_COMMITTED) {
         reply_committed(session, job);
         serve_waiters(session, job);

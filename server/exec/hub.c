@@ -4,6 +4,7 @@
 
 struct hub *hub_create(const struct stm_map *map, size_t most_loops) {
     struct hub *hub = mem_alloc_lines(sizeof *hub + most_loops * sizeof(struct inbox *));
+    hub->stream = commit_stream_create(hub);
     channels_init(&hub->channels, map, most_loops);
     waiters_init(&hub->waiters, map);
     return hub;
@@ -15,6 +16,7 @@ size_t hub_join(struct hub *hub, struct inbox *inbox) {
 }
 
 void hub_destroy(struct hub *hub) {
+    commit_stream_destroy(hub->stream);
     channels_free(&hub->channels);
     waiters_free(&hub->waiters);
     free(hub);

@@ -3,12 +3,14 @@
 #pragma once
 
 #include "server/exec/channels.h"
+#include "server/exec/commit_stream.h"
 #include "server/exec/inbox.h"
 #include "server/exec/waiters.h"
 
 struct hub {
     _Atomic uint32_t screens;    /* see screens.h */
     _Atomic uint32_t conditions; /* see commands/conditions.h; set and cleared with |= and &= */
+    struct commit_stream *stream;
     struct channels channels;
     struct waiters waiters;
     size_t loop_count;

@@ -23,6 +23,7 @@ struct inbox {
     _Atomic size_t parcel_bytes;
     _Atomic size_t subscriptions; /* of the loop's sessions: with none, it is sent no messages */
     _Atomic bool may_retry;       /* parked work is worth trying again */
+    _Atomic bool awaits_stream;   /* it holds replies back; see commit_stream_secure() */
     _Atomic bool has_rung;        /* the loop clears it before it looks */
     void (*ring)(void *context);
     void *context;

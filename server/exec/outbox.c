@@ -1,5 +1,6 @@
 #include "server/exec/outbox.h"
 
+#include "server/commands/call.h"
 #include "server/exec/hub.h"
 
 enum {
@@ -16,8 +17,13 @@ struct label {
 struct parcel {
     _Atomic size_t holders;
     struct slice effects;
+    uint64_t awaited;
     struct label labels[]; /* by loop */
 };
+
+static uint64_t later(uint64_t a, uint64_t b) {
+    return a > b ? a : b;
+}
 
 void outbox_init(struct outbox *outbox, struct hub *hub, const struct config *config) {
     *outbox = (struct outbox){
@@ -29,12 +35,13 @@ void outbox_free(struct outbox *outbox) {
     buffer_free(&outbox->ready);
 }
 
-static struct parcel *pack(const struct hub *hub, struct slice effects) {
+static struct parcel *pack(const struct hub *hub, struct slice effects, uint64_t awaited) {
     size_t size = sizeof(struct parcel) + hub->loop_count * sizeof(struct label);
     struct parcel *parcel = mem_alloc(size + effects.len);
     atomic_init(&parcel->holders, 1);
     parcel->effects.data = memcpy((char *)parcel + size, effects.data, effects.len);
     parcel->effects.len = effects.len;
+    parcel->awaited = awaited;
     return parcel;
 }
 
@@ -60,31 +67,55 @@ static void set_ready_aside(struct outbox *outbox) {
         size_t size = (size_t)(rest.data - start);
         if (effect_is_for_waiters(&effect)) {
             buffer_append(&outbox->ready, start, size);
-        } else {
+        } else if (effect.kind != EFFECT_WRITE) {
             memmove(staged->data + staged->len, start, size);
             staged->len += size;
         }
     }
 }
 
-void outbox_commit(struct outbox *outbox) {
-    struct hub *hub = outbox->effects.hub;
-    struct buffer *staged = &outbox->effects.staged;
-    set_ready_aside(outbox);
+/* Returns whether anything but writes is staged. */
+static bool record_writes(struct outbox *outbox, struct stm_txn *txn) {
+    struct commit_receipt receipt =
+        commit_stream_append(outbox->effects.hub->stream, buffer_slice(&outbox->effects.staged));
+    if (receipt.awaited) {
+        outbox->awaited = receipt.awaited;
+        if (txn)
+            stm_stamp(txn, receipt.awaited);
+    }
+    return receipt.has_other_effects;
+}
 
+static void post_to_subscribers(struct outbox *outbox, uint64_t awaited) {
+    struct hub *hub = outbox->effects.hub;
+    const struct buffer *staged = &outbox->effects.staged;
     struct parcel *parcel = NULL;
     for (size_t loop = 0; staged->len && loop < hub->loop_count; loop++) {
         if (hub->inboxes[loop]->subscriptions == 0)
             continue;
         if (parcel == NULL)
-            parcel = pack(hub, buffer_slice(staged));
+            parcel = pack(hub, buffer_slice(staged), awaited);
         post(hub, loop, parcel);
         outbox->has_posted = true;
     }
     release(parcel);
+}
+
+void outbox_commit(struct outbox *outbox, struct stm_txn *txn) {
+    struct buffer *staged = &outbox->effects.staged;
+    if (!record_is_on() || record_writes(outbox, txn)) {
+        set_ready_aside(outbox);
+        post_to_subscribers(outbox, later(outbox->awaited, txn ? stm_stamp_seen(txn) : 0));
+    }
     staged->len = 0;
     if (staged->capacity > KEPT_BYTES)
         buffer_free(staged);
+}
+
+uint64_t outbox_take_awaited(struct outbox *outbox, struct stm_thread *engine) {
+    uint64_t awaited = later(outbox->awaited, stm_thread_take_stamp(engine));
+    outbox->awaited = 0;
+    return awaited;
 }
 
 void outbox_ring(struct outbox *outbox) {
@@ -99,7 +130,7 @@ void outbox_ring(struct outbox *outbox) {
 void outbox_forward_ready(struct outbox *outbox) {
     if (outbox->ready.len == 0)
         return;
-    struct parcel *parcel = pack(outbox->effects.hub, buffer_slice(&outbox->ready));
+    struct parcel *parcel = pack(outbox->effects.hub, buffer_slice(&outbox->ready), 0);
     post(outbox->effects.hub, 0, parcel);
     release(parcel);
     buffer_free(&outbox->ready);
@@ -115,15 +146,15 @@ bool outbox_is_congested(const struct outbox *outbox) {
     return false;
 }
 
-void outbox_receive(struct hub *hub, struct inbox *inbox,
-                    void (*deliver)(void *context, const struct effect *effect), void *context) {
+void outbox_receive(struct hub *hub, struct inbox *inbox, outbox_deliver_fn *deliver,
+                    void *context) {
     size_t bytes = 0;
     for (struct mail *mail = inbox_take(inbox, TRAY_PARCELS), *next; mail; mail = next) {
         next = mail->next;
         struct parcel *parcel = container_of(mail, struct label, mail)->parcel;
         struct effect effect;
         for (struct slice rest = parcel->effects; effects_next(&rest, &effect);)
-            deliver(context, &effect);
+            deliver(context, &effect, parcel->awaited);
         bytes += parcel->effects.len;
         release(parcel);
     }

@@ -76,11 +76,9 @@ static bool run_batch(const struct batch *batch, struct session *session, size_t
     return true;
 }
 
-size_t pipeline_run(struct session *session, struct resp_parser *parser, struct slice input,
-                    size_t output_limit) {
+static size_t run_batches(struct session *session, struct resp_parser *parser, struct slice input,
+                          size_t output_limit) {
     struct executor *executor = session->executor;
-    parser->max_bulk_bytes = (size_t)config_value(&executor->config->proto_max_bulk_bytes);
-    executor_follow_settings(executor);
     size_t done = 0;
     struct batch batch;
     do {
@@ -99,6 +97,20 @@ size_t pipeline_run(struct session *session, struct resp_parser *parser, struct 
         resp_error(&session->out, "ERR Protocol error: %s", parser->error);
         session->is_ending = true;
     }
+    return done;
+}
+
+size_t pipeline_run(struct session *session, struct resp_parser *parser, struct slice input,
+                    size_t output_limit) {
+    struct executor *executor = session->executor;
+    parser->max_bulk_bytes = (size_t)config_value(&executor->config->proto_max_bulk_bytes);
+    executor_follow_settings(executor);
+
+    /* What it publishes may tell of its earlier writes, so that waits for them too. */
+    stm_thread_take_stamp(executor->engine);
+    executor->outbox.awaited = session->awaited;
+    size_t done = run_batches(session, parser, input, output_limit);
+    session_await(session, outbox_take_awaited(&executor->outbox, executor->engine));
     return done;
 }
 

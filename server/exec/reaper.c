@@ -7,7 +7,7 @@ static void on_ended(void *context, const struct stm_key *key, uint8_t kind, boo
     struct outbox *outbox = context;
     events_note_ended(&outbox->effects, key, kind, has_expired);
     if (outbox->effects.staged.len)
-        outbox_commit(outbox);
+        outbox_commit(outbox, NULL);
 }
 
 void reaper_init(struct reaper *reaper, struct stm_map *map, struct hub *hub,

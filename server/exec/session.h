@@ -24,6 +24,8 @@ struct session {
     struct waiter *waiter; /* blocked, or on its way back */
     struct errand *errand; /* what its last commit has yet to do for others; no reply is sent */
 
+    uint64_t awaited; /* what is in `out` may not be sent until this record of the stream is safe */
+
     uint32_t refusals; /* of the request that is waiting to be tried again */
     bool must_retry;   /* the request could not get its locks, and has done nothing */
     bool is_ending;    /* send what is owed, then close */
@@ -36,6 +38,11 @@ struct session {
 };
 
 void session_init(struct session *session, struct executor *executor, uint64_t client_id);
+
+static inline void session_await(struct session *session, uint64_t sequence) {
+    if (sequence > session->awaited)
+        session->awaited = sequence;
+}
 
 /* The client has gone: ends its subscriptions and its wait. It may be called more than once. */
 void session_abandon(struct session *session);

@@ -115,9 +115,11 @@ struct stm_txn *short_run_lock(struct executor *executor, const struct request *
 }
 
 void short_run_end_with_effects(struct session *session, struct stm_txn *txn) {
-    outbox_commit(&session->executor->outbox);
+    struct outbox *outbox = &session->executor->outbox;
+    outbox_commit(outbox, txn);
     stm_short_end(txn);
-    wakeups_serve(session->executor, session);
+    if (outbox->has_posted || outbox->ready.len)
+        wakeups_serve(session->executor, session);
 }
 
 bool short_run_is_starving(const struct session *session) {

@@ -90,8 +90,15 @@ struct slice subscriptions_oldest(const struct session *session, enum channel_ki
 
 /* ---- Delivery ---- */
 
-static void write_to_subscribers(struct executor *executor, struct channel *channel,
+struct delivery {
+    struct executor *executor;
+    struct buffer channel; /* of an event */
+    uint64_t awaited;
+};
+
+static void write_to_subscribers(const struct delivery *delivery, struct channel *channel,
                                  struct slice name, struct slice text) {
+    struct executor *executor = delivery->executor;
     static const char *const titles[CHANNEL_KINDS] = {"message", "pmessage", "smessage"};
     bool is_pattern = channel->kind == CHANNEL_PATTERN;
     struct link *list = &channel->subscriptions[executor->number];
@@ -106,29 +113,26 @@ static void write_to_subscribers(struct executor *executor, struct channel *chan
             resp_bulk(out, channel->name);
         resp_bulk(out, name);
         resp_bulk(out, text);
+        session_await(session, delivery->awaited);
         executor->host->attend_to(session);
     }
 }
 
-static void deliver_message(struct executor *executor, enum channel_kind kind, struct slice name,
-                            struct slice text) {
+static void deliver_message(const struct delivery *delivery, enum channel_kind kind,
+                            struct slice name, struct slice text) {
+    const struct executor *executor = delivery->executor;
     const struct channels *channels = &executor->hub->channels;
     struct channel *channel = channels_find(channels, kind, name);
     if (channel)
-        write_to_subscribers(executor, channel, name, text);
+        write_to_subscribers(delivery, channel, name, text);
 
     struct channel *pattern = kind == CHANNEL_PLAIN ? channels->newest[CHANNEL_PATTERN] : NULL;
     for (; pattern; pattern = pattern->next[CHAIN_OF_KIND]) {
         if (!list_is_empty(&pattern->subscriptions[executor->number]) &&
             glob_match(pattern->name, name, false))
-            write_to_subscribers(executor, pattern, name, text);
+            write_to_subscribers(delivery, pattern, name, text);
     }
 }
-
-struct delivery {
-    struct executor *executor;
-    struct buffer channel; /* of an event */
-};
 
 static void deliver_event(struct delivery *delivery, const char *prefix, uint32_t db,
                           struct slice subject, struct slice text) {
@@ -139,12 +143,12 @@ static void deliver_event(struct delivery *delivery, const char *prefix, uint32_
     buffer_append(channel, digits, number_format(digits, db));
     buffer_append(channel, "__:", strlen("__:"));
     buffer_append(channel, subject.data, subject.len);
-    deliver_message(delivery->executor, CHANNEL_PLAIN, buffer_slice(channel), text);
+    deliver_message(delivery, CHANNEL_PLAIN, buffer_slice(channel), text);
 }
 
-static void deliver_effect(void *context, const struct effect *effect) {
+static void deliver_effect(void *context, const struct effect *effect, uint64_t awaited) {
     struct delivery *delivery = context;
-    struct executor *executor = delivery->executor;
+    delivery->awaited = awaited;
     switch (effect->kind) {
     case EFFECT_EVENT:
         if (effect->detail & EVENT_BY_KEY)
@@ -153,15 +157,16 @@ static void deliver_effect(void *context, const struct effect *effect) {
             deliver_event(delivery, "__keyevent@", effect->db, effect->text, effect->name);
         break;
     case EFFECT_MESSAGE:
-        deliver_message(executor, CHANNEL_PLAIN, effect->name, effect->text);
+        deliver_message(delivery, CHANNEL_PLAIN, effect->name, effect->text);
         break;
     case EFFECT_SHARD_MESSAGE:
-        deliver_message(executor, CHANNEL_SHARD, effect->name, effect->text);
+        deliver_message(delivery, CHANNEL_SHARD, effect->name, effect->text);
         break;
     case EFFECT_KEY_READY:
     case EFFECT_DB_READY:
-    case EFFECT_WRITE:
-        effects_add(&executor->outbox.ready, effect);
+        effects_add(&delivery->executor->outbox.ready, effect);
+        break;
+    case EFFECT_WRITE: /* never posted */
         break;
     }
 }

@@ -154,7 +154,9 @@ bool waiters_end_by_id(struct waiters *waiters, uint64_t client_id, enum wait_en
 
 void waiter_finish(struct waiter *waiter) {
     struct session *session = waiter->session;
-    if (waiter->ending == WAIT_SERVED)
+    session_await(session, waiter->awaited);
+    if (waiter->ending == WAIT_SERVED ||
+        (waiter->ending == WAIT_TIMED_OUT && waiter->reply.buffer.len)) /* see deferred.h */
         buffer_append(&session->out.buffer, waiter->reply.buffer.data, waiter->reply.buffer.len);
     else if (waiter->ending == WAIT_TIMED_OUT)
         resp_null_array(&session->out);

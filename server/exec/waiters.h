@@ -49,6 +49,7 @@ struct waiter {
     enum wait_ending ending;
     struct buffer state;
     struct resp_writer reply;
+    uint64_t awaited; /* by the reply; see `struct session` */
     struct link in_all;
     size_t place_count;
     struct queue_place places[];

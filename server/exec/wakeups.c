@@ -34,6 +34,8 @@ static void run_again(struct executor *executor, struct waiter *waiter, struct s
     };
     call_run(&call);
     if (wait.key_count == 0) {
+        outbox_commit(&executor->outbox, txn); /* before the waiter's loop can see the reply */
+        waiter->awaited = stm_stamp_seen(txn);
         waiters_end_locked(&executor->hub->waiters, waiter, WAIT_SERVED);
     } else {
         waiter->state.len = 0;
@@ -115,7 +117,7 @@ static bool serve_key(struct executor *executor, struct errand *errand, const st
             return false;
         }
         struct waiter *next = take_turn(executor, txn, key, waiter);
-        outbox_commit(&executor->outbox);
+        outbox_commit(&executor->outbox, txn);
         stm_short_end(txn);
         forget_refusals(executor, errand);
 

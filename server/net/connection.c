@@ -54,6 +54,7 @@ static void update_card(struct connection *c) {
 void connection_close(struct connection *c) {
     session_abandon(&c->session); /* first: while it is blocked, other threads look at its socket */
     list_remove(&c->in_round);
+    list_remove(&c->in_held);
     list_remove(&c->in_to_attend);
     if (c->fd >= 0) {
         event_free(c->readable);
@@ -93,21 +94,32 @@ static void set_waiting(struct event *event, bool *is_waiting, bool should_wait)
 
 /* The functions that return bool return false if the connection must be closed. */
 
+static size_t output_released(struct connection *c) {
+    if (output_waiting(c) == 0 || c->session.errand)
+        return 0;
+    size_t bytes = reply_hold_release(&c->hold, &c->session, output_waiting(c));
+    if (c->hold.batch_awaits && list_is_empty(&c->in_held))
+        list_append(&c->set->held, &c->in_held);
+    return bytes;
+}
+
 static bool send_output(struct connection *c) {
     struct buffer *output = &c->session.out.buffer;
-    if (output_waiting(c) == 0 || c->session.errand) {
+    size_t released = output_released(c);
+    if (released == 0) {
         set_waiting(c->writable, &c->is_writing, false);
         return true;
     }
-    ssize_t sent = socket_send(c->fd, output->data + c->output_sent, output_waiting(c));
+    ssize_t sent = socket_send(c->fd, output->data + c->output_sent, released);
     if (sent < 0 && errno != EAGAIN && errno != EINTR)
         return false;
     if (sent > 0) {
         stats_add(stats_of(c), STAT_OUTPUT_BYTES, (uint64_t)sent);
         c->output_sent += (size_t)sent;
+        reply_hold_note_sent(&c->hold, (size_t)sent);
         drop_consumed(output, &c->output_sent);
     }
-    set_waiting(c->writable, &c->is_writing, output_waiting(c) != 0);
+    set_waiting(c->writable, &c->is_writing, c->hold.free_bytes != 0);
     return true;
 }
 
@@ -232,6 +244,7 @@ bool connection_settle(struct connection *c) {
     bool is_open = pipeline_is_open(session);
     set_waiting(c->readable, &c->is_reading,
                 !c->has_hung_up && !session->is_ending &&
+                    !reply_hold_is_full(&c->hold, output_waiting(c)) &&
                     (is_open || connection_input_waiting(c) < READ_AHEAD_BYTES));
     bool has_more_to_run = !session->is_ending && !(c->has_hung_up && is_open);
     return has_more_to_run || output_waiting(c) != 0;
@@ -288,6 +301,7 @@ void connection_join(struct connection *c, struct connection_set *set,
     list_append(&set->all, &c->in_set);
     list_init(&c->in_round);
     list_init(&c->in_parked);
+    list_init(&c->in_held);
     list_init(&c->in_to_attend);
     c->readable = event_new(set->base, c->fd, EV_READ | EV_PERSIST, on_readable, c);
     c->writable = event_new(set->base, c->fd, EV_WRITE | EV_PERSIST, on_writable, c);

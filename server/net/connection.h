@@ -14,6 +14,7 @@
 #include "server/exec/executor.h"
 #include "server/exec/session.h"
 #include "server/host/clock.h"
+#include "server/net/reply_hold.h"
 #include "server/net/server.h"
 
 enum {
@@ -27,6 +28,7 @@ struct connection_set {
     struct event_base *base;
     struct link all;
     struct link parked;    /* those whose next request must be retried, oldest first */
+    struct link held;      /* those whose output waits for the log */
     struct link to_attend; /* see connection_attend_to() */
     int64_t now_ms;
 
@@ -53,6 +55,7 @@ struct connection {
     struct buffer input;   /* what could not be run at once */
     size_t input_done;
     size_t output_sent;
+    struct reply_hold hold;
     size_t output_at_flush;           /* how much was left waiting by the last */
     int64_t over_soft_limit_since_ms; /* or 0 */
     int64_t parked_since_us;          /* or 0; kept only while latency is measured */
@@ -63,6 +66,7 @@ struct connection {
     struct link in_set;
     struct link in_round;
     struct link in_parked;
+    struct link in_held;
     struct link in_to_attend;
     struct connection *next_arrival;
     struct client_card card;

@@ -115,9 +115,20 @@ static void resume_attended(struct connection_set *set) {
     }
 }
 
+static void resume_held(struct connection_set *set) {
+    struct link held;
+    list_take_all(&held, &set->held);
+    while (!list_is_empty(&held)) {
+        struct connection *c = container_of(held.next, struct connection, in_held);
+        list_remove(&c->in_held);
+        connection_resume(c);
+    }
+}
+
 void connections_check_inbox(struct connection_set *set) {
     connections_tell_time(set);
     if (executor_answer_ring(&set->executor)) {
+        resume_held(set);
         struct link retrying;
         list_take_all(&retrying, &set->parked);
         while (!list_is_empty(&retrying)) {

@@ -64,6 +64,7 @@ struct loop *loop_create(struct server_facts *facts, struct workers *workers) {
     set->base = base;
     list_init(&set->all);
     list_init(&set->parked);
+    list_init(&set->held);
     list_init(&set->round);
     list_init(&set->to_attend);
     set->round_event = event_new(base, -1, 0, on_round, set);
