@@ -4,6 +4,7 @@
 #include "server/exec/multi.h"
 #include "server/exec/pubsub.h"
 #include "server/http/http.h"
+#include "server/net/process.h"
 #include "server/net/server.h"
 
 /* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
@@ -17,6 +18,8 @@ static const struct service *const services[] = {
 int main(int argc, char **argv) {
     static struct config config;
     config_from_command_line(&config, argc, argv);
+    if (!process_begin(&config))
+        return EXIT_FAILURE;
 
     commands_register_data();
     multi_register_commands();
@@ -24,6 +27,7 @@ int main(int argc, char **argv) {
     admin_register_commands();
 
     int status = server_run(&config, services);
+    process_end();
     config_free(&config);
     return status;
 }

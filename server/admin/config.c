@@ -4,7 +4,9 @@
 #include "server/admin/counters.h"
 #include "server/admin/families.h"
 #include "server/commands/reply.h"
-#include "server/config/settings.h"
+#include "server/config/kinds.h"
+#include "server/config/rewrite.h"
+#include "server/host/log.h"
 
 static bool is_pattern(struct slice text) {
     for (size_t i = 0; i < text.len; i++) {
@@ -18,7 +20,7 @@ static bool is_pattern(struct slice text) {
  * name comes back as the client spelled it. */
 static struct slice requested_name(const struct call *call, const struct setting *setting) {
     struct slice name = slice_of(setting->name);
-    for (size_t i = 2; i < call_argc(call); i++) {
+    for (size_t i = 2; setting->kind->show && i < call_argc(call); i++) {
         struct slice request = call_arg(call, i);
         if (slice_is(request, setting->name))
             return request;
@@ -73,6 +75,22 @@ static void run_set(struct call *call) {
     buffer_free(&refusal.why);
 }
 
+static void run_rewrite(struct call *call) {
+    if (call->config->file_path == NULL) {
+        resp_error(call->out, "ERR The server is running without a config file");
+        return;
+    }
+    struct buffer why = {0};
+    if (config_rewrite(call->config, &why)) {
+        log_notice("CONFIG REWRITE has written %s", call->config->file_path);
+        resp_ok(call->out);
+    } else {
+        log_warning("CONFIG REWRITE failed: %s", why.data);
+        resp_error(call->out, "ERR Rewriting config file: %s", why.data);
+    }
+    buffer_free(&why);
+}
+
 static void run_resetstat(struct call *call) {
     counters_reset(server_facts_of(call));
     resp_ok(call->out);
@@ -84,6 +102,8 @@ static void run_help(struct call *call) {
         "    Show the settings whose names match, with their values.",
         "RESETSTAT",
         "    Start INFO's counters again from zero.",
+        "REWRITE",
+        "    Write the settings that have changed into the configuration file.",
         "SET <name> <value> [<name> <value> ...]",
         "    Change all of these settings or, if one is refused, none.",
         NULL,
@@ -98,6 +118,8 @@ static const struct command subcommands[] = {
      .summary = "Lists the subcommands."},
     {"config|resetstat", run_resetstat, 2, ROUTE_LOOP, CMD_OPERATOR, .group = "server",
      .since = "2.0.0", .summary = "Starts INFO's counters again from zero."},
+    {"config|rewrite", run_rewrite, 2, ROUTE_LOOP, CMD_OPERATOR, .group = "server",
+     .since = "2.8.0", .summary = "Writes the settings into the configuration file."},
     {"config|set", run_set, -4, ROUTE_LOOP, CMD_OPERATOR, .group = "server", .since = "2.0.0",
      .syntax = "(parameter value)...", .summary = "Changes settings: all of them, or none."},
     {0},

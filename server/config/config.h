@@ -6,6 +6,8 @@
 #include <stdint.h>
 
 #include "base/buffer.h"
+#include "server/config/lines.h"
+#include "server/config/process.h"
 
 enum {
     CONFIG_MAX_BIND_ADDRESSES = 16,
@@ -24,6 +26,7 @@ struct config {
     char *bind[CONFIG_MAX_BIND_ADDRESSES]; /* "*" and "::*" mean any; a leading '-', optional */
     size_t bind_count;
     char *file_path; /* absolute; NULL if no file was given */
+    struct process_config process;
     _Atomic int64_t port;
     _Atomic int64_t http_port; /* 0 for none */
     _Atomic int64_t tcp_backlog;

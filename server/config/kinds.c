@@ -167,18 +167,45 @@ static void release_text(const struct setting *setting, struct config *config) {
 
 const struct setting_kind kind_text = {parse_text, show_text, false, "TEXT", release_text};
 
+static bool parse_path(const struct setting *setting, struct config *config,
+                       const struct slice *words, size_t count, struct buffer *why) {
+    if (has_nul(words[0]))
+        return refuse(why, "a path must not hold a NUL");
+    return parse_text(setting, config, words, count, why);
+}
+
+const struct setting_kind kind_path = {parse_path, show_text, false, "PATH", release_text};
+
+/* ---- Repeated lines, which the loader adds since it knows their places ---- */
+
+static void release_lines(const struct setting *setting, struct config *config) {
+    config_lines_free((struct config_lines *)((char *)config + setting->offset));
+}
+
+const struct setting_kind kind_lines = {NULL, NULL, true, "WORD...", release_lines};
+
 /* ---- bind ---- */
+
+static bool is_address(struct slice word) {
+    for (size_t i = 0; i < word.len; i++) {
+        if (!isgraph((unsigned char)word.data[i]) || strchr("\"'", word.data[i]))
+            return false;
+    }
+    return word.len > 0;
+}
 
 static bool parse_addresses(const struct setting *setting, struct config *config,
                             const struct slice *words, size_t count, struct buffer *why) {
     (void)setting;
+    if (count == 1 && words[0].len == 0)
+        count = 0;
     if (count > CONFIG_MAX_BIND_ADDRESSES) {
         buffer_printf(why, "at most %d addresses may be given", CONFIG_MAX_BIND_ADDRESSES);
         return false;
     }
     for (size_t i = 0; i < count; i++) {
-        if (words[i].len == 0 || has_nul(words[i]))
-            return refuse(why, "an address must not be empty or hold a NUL");
+        if (!is_address(words[i]))
+            return refuse(why, "an address must not hold a space, a quote or a control character");
     }
     while (config->bind_count > 0)
         free(config->bind[--config->bind_count]);
@@ -271,7 +298,8 @@ static void show_output_limits(const struct setting *setting, const struct confi
 }
 
 const struct setting_kind kind_output_limits = {parse_output_limits, show_output_limits, true,
-                                                "CLASS HARD SOFT SECONDS..."};
+                                                "CLASS HARD SOFT SECONDS...",
+                                                .words_per_line = WORDS_PER_LIMIT};
 
 /* ---- notify-keyspace-events ---- */
 

@@ -3,14 +3,21 @@
 
 #include "server/config/settings.h"
 
+typedef bool setting_parse_fn(const struct setting *setting, struct config *config,
+                              const struct slice *words, size_t count, struct buffer *why);
+
 struct setting_kind {
-    /* Whether it succeeds depends on the words alone, for any setting that can change live. */
-    bool (*parse)(const struct setting *setting, struct config *config, const struct slice *words,
-                  size_t count, struct buffer *why);
+    /* It changes nothing outside `config`, which may be a trial. Whether it succeeds depends on the
+     * words alone, for any setting that can change live. */
+    setting_parse_fn *parse;
+    /* Prints what `parse` takes. Without it, CONFIG does not know the setting. */
     void (*show)(const struct setting *setting, const struct config *config, struct buffer *text);
     bool is_list; /* otherwise `parse` is given exactly one word */
     const char *placeholder;
     void (*release)(const struct setting *setting, struct config *config); /* may be NULL */
+    /* If lines accumulate, this takes all but the first. One empty word clears the value. */
+    setting_parse_fn *add;
+    size_t words_per_line; /* for CONFIG REWRITE, if a list is best written on several lines */
 };
 
 extern const struct setting_kind kind_integer;
@@ -18,6 +25,8 @@ extern const struct setting_kind kind_bytes; /* an integer that may have a unit 
 extern const struct setting_kind kind_choice;
 extern const struct setting_kind kind_boolean; /* 0 or 1 */
 extern const struct setting_kind kind_text;    /* a struct buffer; read it with config_text() */
+extern const struct setting_kind kind_path;    /* a text without a NUL */
+extern const struct setting_kind kind_lines;   /* a struct config_lines, of files and flags only */
 extern const struct setting_kind kind_addresses;
 extern const struct setting_kind kind_directory;
 extern const struct setting_kind kind_output_limits;

@@ -6,6 +6,7 @@
 #include "base/mem.h"
 #include "protocol/words.h"
 #include "server/config/kinds.h"
+#include "server/config/skipped.h"
 #include "server/host/cpus.h"
 
 enum {
@@ -24,8 +25,8 @@ static size_t follower_count;
 static pthread_mutex_t update_mutex = PTHREAD_MUTEX_INITIALIZER;
 
 /* A list may also come as one value, with spaces in it. */
-static bool parse_value(const struct setting *setting, struct config *config, struct slice value,
-                        struct buffer *why) {
+static bool parse_with(setting_parse_fn *parse, const struct setting *setting,
+                       struct config *config, struct slice value, struct buffer *why) {
     struct arena arena = {0};
     struct slice *words;
     size_t count;
@@ -34,12 +35,17 @@ static bool parse_value(const struct setting *setting, struct config *config, st
         words = &value;
         count = 1;
     }
-    bool parsed = setting->kind->parse(setting, config, words, count, why);
+    bool parsed = parse(setting, config, words, count, why);
     arena_free(&arena);
     return parsed;
 }
 
-void settings_init(struct config *config) {
+static bool parse_value(const struct setting *setting, struct config *config, struct slice value,
+                        struct buffer *why) {
+    return parse_with(setting->kind->parse, setting, config, value, why);
+}
+
+void settings_init(struct config *config, bool has_file) {
     *config = (struct config){0};
     int cpus = cpus_available();
     struct buffer threads = {0};
@@ -48,10 +54,11 @@ void settings_init(struct config *config) {
     struct buffer why = {0};
     for (size_t i = 0; i < settings_count(); i++) {
         const struct setting *setting = settings_at(i);
-        if (setting->kind != &kind_directory)
+        if (setting->kind != &kind_directory && setting->kind != &kind_lines && !setting->alias_of)
             parse_value(setting, config,
                         slice_of(setting->initial ? setting->initial : threads.data), &why);
     }
+    (void)has_file;
     assert(why.len == 0);
     buffer_free(&why);
     buffer_free(&threads);
@@ -62,25 +69,31 @@ void config_free(struct config *config) {
         free(config->bind[--config->bind_count]);
     free(config->file_path);
     config->file_path = NULL;
+    free(config->process.start_directory);
+    config->process.start_directory = NULL;
     for (size_t i = 0; i < settings_count(); i++) {
         const struct setting *setting = settings_at(i);
-        if (setting->kind->release)
+        if (setting->kind->release && !setting->alias_of)
             setting->kind->release(setting, config);
     }
 }
 
-bool settings_assign(struct config *config, struct slice name, const struct slice *values,
-                     size_t count, struct buffer *why) {
+bool settings_is_secret(struct slice name) {
     const struct setting *setting = settings_find(name);
-    if (setting == NULL) {
-        buffer_printf(why, "unknown setting");
-        return false;
-    }
+    return setting == NULL || setting->is_secret;
+}
+
+bool settings_assign(struct config *config, const struct setting *setting,
+                     const struct slice *values, size_t count, bool is_repeat, struct buffer *why) {
+    const struct setting_kind *kind = setting->kind;
+    setting_parse_fn *parse = is_repeat && kind->add ? kind->add : kind->parse;
     if (count == 1)
-        return parse_value(setting, config, values[0], why);
-    if (count > 1 && setting->kind->is_list)
-        return setting->kind->parse(setting, config, values, count, why);
-    buffer_printf(why, count == 0 ? "a value is missing" : "only one value may be given");
+        return parse_with(parse, setting, config, values[0], why);
+    if (kind->is_list)
+        return parse(setting, config, values, count, why);
+    buffer_printf(
+        why, "only one value may be given%s",
+        values[1].len > 0 && values[1].data[0] == '#' ? "; a comment needs a line of its own" : "");
     return false;
 }
 
@@ -101,8 +114,13 @@ static bool check_names(const struct slice *pairs, size_t count, struct settings
     for (size_t i = 0; i < count; i++) {
         refusal->name = pairs[2 * i];
         const struct setting *setting = settings_find(pairs[2 * i]);
-        refusal->is_unknown = setting == NULL;
-        if (setting == NULL)
+        const char *skipped = setting ? NULL : skipped_reason(pairs[2 * i]);
+        if (skipped) {
+            buffer_printf(&refusal->why, "it would have no effect, since %s", skipped);
+            return false;
+        }
+        refusal->is_unknown = setting == NULL || setting->kind->show == NULL;
+        if (refusal->is_unknown)
             return false;
         const char *cause = objection(setting, pairs, i);
         if (cause) {
@@ -127,12 +145,12 @@ static bool parse_pairs(struct config *config, const struct slice *pairs, size_t
 void settings_follow(const char *name, settings_follow_fn *follow, void *context) {
     const struct setting *setting = settings_find(slice_of(name));
     assert(setting && follower_count < MOST_FOLLOWERS);
-    followers[follower_count++] = (struct follower){setting, follow, context};
+    followers[follower_count++] = (struct follower){settings_principal(setting), follow, context};
 }
 
 static bool is_named(const struct setting *setting, const struct slice *pairs, size_t count) {
     for (size_t i = 0; i < count; i++) {
-        if (settings_find(pairs[2 * i]) == setting)
+        if (settings_principal(settings_find(pairs[2 * i])) == setting)
             return true;
     }
     return false;
@@ -193,11 +211,22 @@ bool settings_update(struct config *config, const struct slice *pairs, size_t co
     return is_valid;
 }
 
+void settings_store(struct config *config, const char *name, struct slice value) {
+    struct buffer why = {0};
+    pthread_mutex_lock(&update_mutex);
+    parse_value(settings_find(slice_of(name)), config, value, &why);
+    pthread_mutex_unlock(&update_mutex);
+    assert(why.len == 0);
+    buffer_free(&why);
+}
+
 void settings_read(const struct config *config, settings_visit_fn *visit, void *context) {
     struct buffer value = {0};
     pthread_mutex_lock(&update_mutex);
     for (size_t i = 0; i < settings_count(); i++) {
         const struct setting *setting = settings_at(i);
+        if (setting->kind->show == NULL)
+            continue;
         value.len = 0;
         setting->kind->show(setting, config, &value);
         visit(context, i, buffer_slice(&value));

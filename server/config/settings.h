@@ -8,6 +8,10 @@
 #include "base/buffer.h"
 #include "server/config/config.h"
 
+enum {
+    SETTINGS_MAX = 512
+};
+
 struct setting_kind;
 
 enum setting_change {
@@ -26,30 +30,45 @@ struct setting {
     int64_t max;
     const char *const *choices; /* in the order of their numbers; ends with NULL */
     const char *help;
+    bool is_secret;                 /* its value never goes into a log, SLOWLOG or MONITOR */
+    const struct setting *alias_of; /* in the rows that are made for old_names.h */
 };
 
 size_t settings_count(void);
 const struct setting *settings_at(size_t index);
+size_t settings_index(const struct setting *setting);
+
+static inline const struct setting *settings_principal(const struct setting *setting) {
+    return setting->alias_of ? setting->alias_of : setting;
+}
 
 extern const char *const settings_policy_names[]; /* by stm_policy */
 
 /* Takes any letter case, and returns NULL for an unknown name. */
 const struct setting *settings_find(struct slice name);
 
+/* Also true of a name that is not in the table, since it may be a slip for one that is secret. */
+bool settings_is_secret(struct slice name);
+
 /* ---- Before the server starts ---- */
 
-/* Gives every setting its default. */
-void settings_init(struct config *config);
+/* Gives every setting its default. That of `bind` depends on whether a file is to be read. */
+void settings_init(struct config *config, bool has_file);
 
-/* A flag or a line of a file. */
-bool settings_assign(struct config *config, struct slice name, const struct slice *values,
-                     size_t count, struct buffer *why);
+/* A flag or a line of a file, with at least one value. */
+bool settings_assign(struct config *config, const struct setting *setting,
+                     const struct slice *values, size_t count, bool is_repeat, struct buffer *why);
 
 /* Has `follow` called after CONFIG SET has given the setting a value, on that client's loop, one
  * update at a time. If it returns false, having changed nothing, the whole update is taken back and
  * the followers that had accepted it are called again. */
 typedef bool settings_follow_fn(void *context, struct buffer *why);
 void settings_follow(const char *name, settings_follow_fn *follow, void *context);
+
+/* Has CONFIG REWRITE replace a kind_lines directive's lines with those that `list` appends, each
+ * whole and ended by LF. Call it once they are in force: `list` is called now, and on any loop. */
+typedef void settings_lines_fn(void *context, struct buffer *text);
+void settings_rewrite_with(const char *name, settings_lines_fn *list, void *context);
 
 /* ---- While it runs, from any thread ---- */
 
@@ -63,6 +82,10 @@ struct settings_refusal {
 bool settings_update(struct config *config, const struct slice *pairs, size_t count,
                      struct settings_refusal *refusal);
 
-/* Visits every setting's value, with no update half-made. `visit` runs under a lock. */
+/* For a command that has changed what a setting describes. The value must be valid, and no follower
+ * is told. A follower must not call it. */
+void settings_store(struct config *config, const char *name, struct slice value);
+
+/* Visits every value that can be shown, with no update half-made. `visit` runs under a lock. */
 typedef void settings_visit_fn(void *context, size_t index, struct slice value);
 void settings_read(const struct config *config, settings_visit_fn *visit, void *context);

@@ -6,7 +6,9 @@
 #define FIELD(name) offsetof(struct config, name)
 
 /* Each ends with an empty row. */
+extern const struct setting settings_process[];
 extern const struct setting settings_core[];
 extern const struct setting settings_encodings[];
 
 extern const struct setting settings_missing[];
+extern const struct setting settings_unsafe[];

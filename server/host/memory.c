@@ -30,6 +30,10 @@ static void measure_allocator(struct memory_usage *usage) {
     usage->allocator_active_bytes = allocator_figure("stats.active");
     usage->allocator_resident_bytes = allocator_figure("stats.resident");
 }
+
+void memory_run_background_thread(bool should_run) {
+    mallctl("background_thread", NULL, NULL, &should_run, sizeof should_run);
+}
 #else
 /* Only sanitizer builds go without jemalloc, and their run-time library has this. */
 size_t __sanitizer_get_current_allocated_bytes(void);
@@ -40,6 +44,10 @@ const char *memory_allocator_name(void) {
 
 static void measure_allocator(struct memory_usage *usage) {
     usage->allocated_bytes = __sanitizer_get_current_allocated_bytes();
+}
+
+void memory_run_background_thread(bool should_run) {
+    (void)should_run;
 }
 #endif
 

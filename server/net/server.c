@@ -15,6 +15,7 @@
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/net/listener.h"
+#include "server/net/process.h"
 #include "server/net/services.h"
 #include "server/values/reclaimer.h"
 
@@ -104,8 +105,9 @@ static bool serve(struct server *server) {
     bool has_started = services_start(&server->facts);
     if (has_started) {
         for_each_loop(server, loop_start);
-        log_notice("Ready to accept connections");
+        process_announce_ready();
         wait_for_stop(server);
+        process_announce_stop();
     }
     services_stop(&server->facts);
     if (has_started)

@@ -115,7 +115,7 @@ BAD_FLAGS = {
     "--port": "--port: a value is missing",
     "--port 1 2": "--port: only one value may be given",
     "--port http": "--port: argument couldn't be parsed into an integer",
-    "--port 65536": "--port: argument must be between 1 and 65535 inclusive",
+    "--port 65536": "--port: argument must be between 0 and 65535 inclusive",
     "--databases 0": "--databases: argument must be between 1 and 1024 inclusive",
     "--io-threads 129": "--io-threads: argument must be between 1 and 128 inclusive",
     "--txn-policy best": (
@@ -127,7 +127,7 @@ BAD_FLAGS = {
     "--client-query-buffer-limit 17179869185gb": (
         "--client-query-buffer-limit: argument must be a memory value"
     ),
-    "--bind ''": "--bind: an address must not be empty or hold a NUL",
+    "--bind ::1 'a b'": "--bind: an address must not hold a space, a quote or a control character",
     "--bind" + " ::1" * 17: "--bind: at most 16 addresses may be given",
     "--dir nowhere": "--dir: cannot enter 'nowhere': No such file or directory",
     "--appendonly yes": '--appendonly: not implemented: the only value accepted is "no"',

@@ -11,8 +11,8 @@ const char *const settings_policy_names[] = {
     [STM_ABORT] = "abort", [STM_PARTIAL] = "partial", [STM_ADAPTIVE] = "adaptive", NULL};
 
 const struct setting settings_core[] = {
-    {"port", &kind_integer, "6379", SETTING_FIXED, FIELD(port), 1, UINT16_MAX,
-     .help = "The TCP port to listen on."},
+    {"port", &kind_integer, "6379", SETTING_FIXED, FIELD(port), 0, UINT16_MAX,
+     .help = "The TCP port to listen on; 0 for none."},
     {"http-port", &kind_integer, "0", SETTING_FIXED, FIELD(http_port), 0, UINT16_MAX,
      .help = "The port of the live page, /metrics and /healthz; 0 for none."},
     {"bind", &kind_addresses, "127.0.0.1 -::1", SETTING_FIXED,

@@ -9,7 +9,5 @@ const struct setting settings_missing[] = {
     {"maxmemory-policy", &kind_unimplemented, "noeviction", SETTING_LIVE},
     {"timeout", &kind_unimplemented, "0", SETTING_LIVE},
     {"protected-mode", &kind_unimplemented, "no", SETTING_LIVE},
-    {"daemonize", &kind_unimplemented, "no", SETTING_FIXED},
-    {"logfile", &kind_unimplemented, "", SETTING_FIXED},
     {0},
 };

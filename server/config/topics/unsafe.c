@@ -1,0 +1,37 @@
+/* Redis's settings whose loss would be unsafe: without them data, a limit or a guard would not be
+ * where the operator thinks. Any value but the one here stops the start. A row in any other topic
+ * hides these. */
+#include "server/config/kinds.h"
+#include "server/config/topics.h"
+
+const struct setting settings_unsafe[] = {
+    {"cluster-enabled", &kind_unimplemented, "no", SETTING_FIXED},
+    {"requirepass", &kind_unimplemented, "", SETTING_LIVE},
+    {"aclfile", &kind_unimplemented, "", SETTING_FIXED},
+    {"acl-pubsub-default", &kind_unimplemented, "resetchannels", SETTING_LIVE},
+    {"unixsocket", &kind_unimplemented, "", SETTING_FIXED},
+    {"tls-port", &kind_unimplemented, "0", SETTING_LIVE},
+    {"tls-replication", &kind_unimplemented, "no", SETTING_LIVE},
+    {"replicaof", &kind_unimplemented, "", SETTING_FIXED},
+    {"masterauth", &kind_unimplemented, "", SETTING_LIVE},
+    {"masteruser", &kind_unimplemented, "", SETTING_LIVE},
+    {"replica-read-only", &kind_unimplemented, "yes", SETTING_LIVE},
+    {"replica-serve-stale-data", &kind_unimplemented, "yes", SETTING_LIVE},
+    {"replica-priority", &kind_unimplemented, "100", SETTING_LIVE},
+    {"replica-announced", &kind_unimplemented, "yes", SETTING_LIVE},
+    {"replica-announce-ip", &kind_unimplemented, "", SETTING_LIVE},
+    {"replica-announce-port", &kind_unimplemented, "0", SETTING_LIVE},
+    {"min-replicas-to-write", &kind_unimplemented, "0", SETTING_LIVE},
+    {"propagation-error-behavior", &kind_unimplemented, "ignore", SETTING_LIVE},
+    {"dbfilename", &kind_unimplemented, "dump.rdb", SETTING_LIVE},
+    {"stop-writes-on-bgsave-error", &kind_unimplemented, "yes", SETTING_LIVE},
+    {"rdb-del-sync-files", &kind_unimplemented, "no", SETTING_LIVE},
+    {"aof-load-truncated", &kind_unimplemented, "yes", SETTING_LIVE},
+    {"shutdown-on-sigint", &kind_unimplemented, "default", SETTING_LIVE},
+    {"shutdown-on-sigterm", &kind_unimplemented, "default", SETTING_LIVE},
+    {"maxmemory-clients", &kind_unimplemented, "0", SETTING_LIVE},
+    {"bind-source-addr", &kind_unimplemented, "", SETTING_LIVE},
+    {"socket-mark-id", &kind_unimplemented, "0", SETTING_FIXED},
+    {"locale-collate", &kind_unimplemented, "", SETTING_LIVE},
+    {0},
+};
