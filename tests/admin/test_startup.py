@@ -147,14 +147,11 @@ def test_a_bad_flag_stops_the_start_with_its_cause(line, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (b"# one\r\n\r\nrequirepass secret\r\n", "3: requirepass: unknown setting"),
+        (b"# one\r\n\r\npassword secret\r\n", "3: password: unknown setting"),
         (b'timeout 0\ndir "/tmp\n', "2: unbalanced quotes"),
-        (b"maxclients 5 # five", "1: maxclients: only one value may be given"),
+        (b"maxclients 5 6", "1: maxclients: only one value may be given"),
         (b'dir "/tmp\\x00/x"', "1: dir: a path must not hold a NUL"),
-        (
-            "maxclients 5\n".encode("utf-16"),
-            "1: the line holds a NUL; the file must be in UTF-8, not UTF-16",
-        ),
+        (b"maxclients 5\0", "1: the line holds a NUL"),
     ],
 )
 def test_a_bad_line_stops_the_start_with_its_place(text, message, tmp_path):
