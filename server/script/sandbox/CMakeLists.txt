@@ -1,0 +1,17 @@
+# Lua is linked statically, so that no call into it goes through the PLT.
+foreach(library lua5.1 lua5.1-cjson lua5.1-bitop)
+  find_library(${library}_ARCHIVE lib${library}.a REQUIRED)
+endforeach()
+
+# A copy of Debian's cjson that calls json.c in place of malloc() and a few of Lua's functions.
+set(renames ${CMAKE_CURRENT_SOURCE_DIR}/json_hooks.txt)
+set(cjson ${CMAKE_CURRENT_BINARY_DIR}/libcjson-hooked.a)
+add_custom_command(OUTPUT ${cjson}
+  COMMAND ${CMAKE_OBJCOPY} --redefine-syms=${renames} ${lua5.1-cjson_ARCHIVE} ${cjson}
+  DEPENDS ${renames} ${lua5.1-cjson_ARCHIVE})
+
+add_library(capr-sandbox STATIC
+  basics.c json.c library.c msgpack.c numbers.c pattern.c read_only.c sandbox.c scratch.c source.c
+  strings.c structs.c tables.c ${cjson})
+target_include_directories(capr-sandbox SYSTEM PUBLIC ${lua_INCLUDE_DIRS})
+target_link_libraries(capr-sandbox PUBLIC ${cjson} ${lua5.1-bitop_ARCHIVE} ${lua5.1_ARCHIVE} m)

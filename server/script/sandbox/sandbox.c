@@ -1,0 +1,67 @@
+#include "server/script/sandbox/sandbox.h"
+
+#include "server/script/sandbox/library.h"
+#include "server/script/sandbox/scratch.h"
+
+static const struct {
+    const char *name;
+    void (*open)(struct sandbox *sandbox, lua_State *lua);
+} libraries[] = {
+    {"coroutine", coroutines_open},
+    {"string", strings_open},
+    {"table", tables_open},
+    {"math", math_open},
+    {"bit", bit_open},
+    {"cjson", json_open},
+    {"cmsgpack", msgpack_open},
+    {"struct", structs_open},
+};
+
+/* Strings go on finding their methods in the library itself, at no extra cost. getmetatable("")
+ * shows a view of a table that looks like the real one. */
+static void hide_string_metatable(lua_State *lua, int globals) {
+    lua_pushliteral(lua, "");
+    lua_getmetatable(lua, -1);
+    lua_createtable(lua, 0, 1);
+    lua_getfield(lua, globals, "string");
+    lua_setfield(lua, -2, "__index");
+    sandbox_make_read_only(lua);
+    lua_setfield(lua, -2, "__metatable");
+    lua_pop(lua, 2);
+}
+
+struct sandbox *sandbox_open(lua_State *lua, sandbox_spend_fn *spend) {
+    struct sandbox *sandbox = lua_newuserdata(lua, sizeof *sandbox);
+    *sandbox = (struct sandbox){.spend = spend};
+    lua_setfield(lua, LUA_REGISTRYINDEX, "sandbox");
+
+    basics_open(sandbox, lua);
+    int globals = lua_gettop(lua);
+    for (size_t i = 0; i < sizeof libraries / sizeof *libraries; i++) {
+        libraries[i].open(sandbox, lua);
+        sandbox_make_read_only(lua);
+        lua_setfield(lua, globals, libraries[i].name);
+    }
+    hide_string_metatable(lua, globals);
+    lua_pushnil(lua);
+    lua_setfield(lua, LUA_REGISTRYINDEX, "_LOADED");
+
+    lua_pushvalue(lua, globals);
+    sandbox_make_environment(lua);
+    lua_pushvalue(lua, -1);
+    lua_setfield(lua, globals, "_G");
+    lua_replace(lua, LUA_GLOBALSINDEX);
+    return sandbox;
+}
+
+void sandbox_begin(struct sandbox *sandbox, lua_State *thread, uint64_t seed) {
+    sandbox->thread = thread;
+    sandbox->random_state = seed;
+    sandbox->steps = 0;
+    if (sandbox->scratch)
+        scratch_release(sandbox, thread);
+}
+
+bool sandbox_is_changed(const struct sandbox *sandbox) {
+    return sandbox->changed;
+}
