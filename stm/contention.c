@@ -22,14 +22,24 @@ void contention_finish(struct stm_txn *txn) {
     threads_wake_parked(txn->map);
 }
 
+bool stm_txn_has_reservations(const struct stm_txn *txn) {
+    return hint_load(&txn->status.ticket) != 0;
+}
+
+void stm_txn_drop_reservations(struct stm_txn *txn) {
+    txn->attempt.setbacks = 0;
+    contention_finish(txn);
+}
+
 static bool gives_way(struct stm_txn *txn, const struct reader *reader) {
     uint64_t theirs = seam_load(&reader->owner->ticket);
     uint64_t mine = hint_load(&txn->status.ticket);
     if (theirs == 0 || (mine != 0 && mine <= theirs))
         return false;
-    /* The owner deregisters under the lock that the caller holds, and wakes the parked after. */
+    /* The owner gives up its ticket, and wakes the parked after. It need not pass the lock that the
+     * caller holds, so it may have done both already. */
     thread_park(txn->thread);
-    return true;
+    return seam_load(&reader->owner->ticket) == theirs;
 }
 
 static bool gives_way_to_any(struct stm_txn *txn, const struct reader *reader) {

@@ -12,7 +12,7 @@ void contention_note_setback(struct stm_txn *txn);
 /* Starts reserving now, unless the program forbids it. */
 void contention_reserve(struct stm_txn *txn);
 
-/* Call it once the transaction is deregistered. */
+/* Gives up the ticket, if it has one. */
 void contention_finish(struct stm_txn *txn);
 
 static inline bool contention_is_active(const struct stm_map *map) {

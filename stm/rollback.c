@@ -95,6 +95,8 @@ static void undo_from(struct stm_txn *txn, uint32_t from) {
     struct workspace *workspace = &txn->workspace;
     for (; workspace->step_count > from; workspace->step_count--) {
         const struct step *step = &workspace->steps[workspace->step_count - 1];
+        if (step->reverts_from && step->reverts_from < from) /* their writes have to come back */
+            from = step->reverts_from;
         for (uint32_t i = 0; i < step->accesses; i++) {
             struct item *item = workspace->accesses[step->first_access + i];
             from = pop_versions(txn, item, from);
@@ -198,6 +200,12 @@ static void drop_conflicts_of_undone_reads(struct stm_txn *txn) {
         if (((struct item *)reader)->is_read)
             status_add_conflict(reader, reader->reason);
     }
+}
+
+void rollback_to(struct stm_txn *txn, uint32_t step) {
+    undo_from(txn, step);
+    drop_conflicts_of_undone_reads(txn);
+    workspace_compact(&txn->workspace);
 }
 
 uint32_t rollback(struct stm_txn *txn) {

@@ -1,4 +1,6 @@
 /* Drives a transaction: runs its steps, rolls back when one is left, and commits. */
+#include "stm/run.h"
+
 #include <assert.h>
 
 #include "stm/commit.h"
@@ -81,7 +83,7 @@ static bool is_starved_by_clock(const struct stm_txn *txn) {
             (attempt->has_written && attempt->setbacks >= SETBACKS_BEFORE_CLOCK_STOPS));
 }
 
-static void recover(struct stm_txn *txn) {
+void run_recover(struct stm_txn *txn) {
     if (is_starved_by_clock(txn))
         commit_lock(txn);
     else
@@ -91,7 +93,7 @@ static void recover(struct stm_txn *txn) {
 
 static void recover_at_commit(struct stm_txn *txn) {
     if (txn->attempt.recovery != RECOVER_REPAIR || is_starved_by_clock(txn)) {
-        recover(txn);
+        run_recover(txn);
     } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS) {
         contention_reserve(txn);
         txn_release_stripes(txn);
@@ -147,7 +149,7 @@ enum stm_outcome stm_txn_run(struct stm_txn *txn, struct stm_thread *worker) {
     }
 
     if (_setjmp(txn->conflict) != 0)
-        recover(txn);
+        run_recover(txn);
     enum stm_outcome outcome = run_to_outcome(txn);
     if (outcome == STM_COMMITTED && txn->attempt.program.committing)
         txn->attempt.program.committing(txn->attempt.program.context);

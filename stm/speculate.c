@@ -177,7 +177,7 @@ char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm
 
     uint32_t step = txn_checkpoint(txn);
     struct version *version = item->version;
-    if (keep && edits_in_place(version, step)) {
+    if (keep && edits_in_place(version, step) && version->first_step >= txn->attempt.savepoint) {
         version->value.entry = entry_reshape(version->value.entry, shape, txn->moment.now_ms, true);
         version->last_step = step;
         version->edits++;

@@ -271,6 +271,11 @@ enum stm_outcome stm_txn_run(struct stm_txn *txn, struct stm_thread *worker);
  * versions and flushed databases, so it can take long: send the reply first. */
 void stm_txn_finish(struct stm_txn *txn, struct stm_thread *worker);
 
+/* For whoever may run the transaction, holding no lock. Once it has dropped its reservations, it
+ * takes `reserve_after` more setbacks to earn them again. */
+bool stm_txn_has_reservations(const struct stm_txn *txn);
+void stm_txn_drop_reservations(struct stm_txn *txn);
+
 /* ---- Stamps: which commits some work may have seen, for a caller that numbers them ---- */
 
 /* Leaves the number, which must be the highest yet, on every stripe that the work holds. This and

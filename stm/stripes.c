@@ -89,12 +89,14 @@ void stripe_set_unlock(const struct stripe_set *set, struct stm_map *map) {
     unlock_below(set, map, STRIPES);
 }
 
-void stripe_set_pass(const struct stripe_set *set, struct stm_thread *worker) {
+bool stripe_set_pass(const struct stripe_set *set, struct stm_thread *thread) {
     struct walk walk = walk_start(set);
     for (uint32_t stripe = walk_next(&walk); stripe < STRIPES; stripe = walk_next(&walk)) {
-        if (latch_is_held(&worker->map->stripes[stripe].latch)) {
-            stripe_lock(worker, stripe);
-            stripe_unlock(worker->map, stripe);
-        }
+        if (!latch_is_held(&thread->map->stripes[stripe].latch))
+            continue;
+        if (!stripe_lock_or_park(thread, stripe))
+            return false;
+        stripe_unlock(thread->map, stripe);
     }
+    return true;
 }

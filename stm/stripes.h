@@ -49,5 +49,6 @@ void stripe_set_visit(const struct stripe_set *set, struct stm_thread *thread,
 bool stripe_set_lock(const struct stripe_set *set, struct stm_thread *thread);
 void stripe_set_unlock(const struct stripe_set *set, struct stm_map *map);
 
-/* Waits for whoever holds each stripe now. The caller holds none. */
-void stripe_set_pass(const struct stripe_set *set, struct stm_thread *worker);
+/* Waits for whoever holds each stripe now. The caller holds none. It fails only as
+ * stripe_lock_or_park() does. */
+bool stripe_set_pass(const struct stripe_set *set, struct stm_thread *thread);

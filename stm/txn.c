@@ -65,6 +65,11 @@ void txn_leave_step(struct stm_txn *txn) {
     _longjmp(txn->conflict, 1);
 }
 
+void txn_leave_for_worker(struct stm_txn *txn) {
+    txn->attempt.was_refused = true;
+    txn_leave_step(txn);
+}
+
 void txn_release_stripes(struct stm_txn *txn) {
     if (txn->attempt.holds_stripes)
         stripe_set_unlock(&txn->stripes, txn->map);
@@ -72,8 +77,8 @@ void txn_release_stripes(struct stm_txn *txn) {
 }
 
 static void lock_unless_held(struct stm_txn *txn, uint32_t stripe) {
-    if (!txn->attempt.holds_stripes)
-        stripe_lock(txn->thread, stripe);
+    if (!txn->attempt.holds_stripes && !stripe_lock_or_park(txn->thread, stripe))
+        txn_leave_for_worker(txn);
 }
 
 static void unlock_unless_held(struct stm_txn *txn, uint32_t stripe) {
@@ -82,12 +87,13 @@ static void unlock_unless_held(struct stm_txn *txn, uint32_t stripe) {
 }
 
 void txn_await_commits(struct stm_txn *txn) {
+    if (!txn->attempt.holds_stripes) {
+        if (txn->attempt.needs_all_stripes)
+            stripe_set_fill(&txn->stripes);
+        if (!stripe_set_pass(&txn->stripes, txn->thread))
+            txn_leave_for_worker(txn);
+    }
     txn->attempt.may_be_ahead = false;
-    if (txn->attempt.holds_stripes)
-        return;
-    if (txn->attempt.needs_all_stripes)
-        stripe_set_fill(&txn->stripes);
-    stripe_set_pass(&txn->stripes, txn->thread);
 }
 
 /* A commit takes its place in time and among the snapshots before it marks anyone. So once either
@@ -98,6 +104,16 @@ static void advance_moment(struct stm_txn *txn) {
     txn->attempt.may_be_ahead = now_ms != txn->moment.now_ms || snapshot > txn->moment.snapshot;
     txn->moment.now_ms = now_ms;
     txn->moment.snapshot = snapshot;
+}
+
+void txn_catch_up(struct stm_txn *txn) {
+    if (txn->attempt.snapshot || txn->attempt.holds_stripes)
+        return;
+    bool was_ahead = txn->attempt.may_be_ahead;
+    advance_moment(txn);
+    txn->attempt.may_be_ahead |= was_ahead;
+    if (txn->attempt.may_be_ahead)
+        txn_await_commits(txn);
 }
 
 void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {

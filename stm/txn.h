@@ -32,6 +32,7 @@ struct attempt {
     uint32_t step; /* running, or the lowest that may need to run */
     uint32_t steps_standing;
     uint32_t last_step; /* UINT32_MAX until the program has said */
+    uint32_t savepoint; /* no version from before this step is edited in place */
     uint32_t rollbacks;
     uint32_t setbacks;      /* rollbacks, and commits that were blocked */
     int64_t alive_until_ms; /* no later than that of any item that is read */
@@ -44,6 +45,8 @@ struct attempt {
     bool may_be_ahead; /* of a commit that has yet to mark it */
     bool is_published;
     bool has_unforeseen_dependency;
+    bool is_mid_step;         /* kept only by stepwise.c */
+    bool was_refused;         /* it is on a loop, and needs a worker to go on */
     struct space **displaced; /* by its commit; NULL, or a slot for each database */
 };
 
@@ -97,6 +100,9 @@ static inline bool txn_is_spoiled(const struct stm_txn *txn) {
 /* Leaves the running step, for stm_txn_run() to roll back. */
 _Noreturn void txn_leave_step(struct stm_txn *txn);
 
+/* The same, where a loop cannot go on. Whatever below has to wait for a stripe may call it. */
+_Noreturn void txn_leave_for_worker(struct stm_txn *txn);
+
 /* Brackets a look at the shared state of one stripe, which is then consistent with all that the
  * transaction has read. If it would not be, either of them leaves the step. */
 void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe);
@@ -106,6 +112,9 @@ void txn_release_stripes(struct stm_txn *txn);
 
 /* Waits for the commits under way on its stripes, so that any that spoil it have marked it. */
 void txn_await_commits(struct stm_txn *txn);
+
+/* Between steps: moves its time on to the present, as a first read would. */
+void txn_catch_up(struct stm_txn *txn);
 
 /* The committed contents of a database as it sees them, given that it has entered a stripe. */
 static inline struct space *txn_space(const struct stm_txn *txn, uint32_t source) {

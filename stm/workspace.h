@@ -53,7 +53,8 @@ struct item {
 struct step {
     size_t first_access;
     uint32_t accesses;
-    bool stands; /* it has finished, and has not been undone */
+    uint32_t reverts_from : 31; /* if not 0, it took back the writes of that step and later ones */
+    bool stands : 1;            /* it has finished, and has not been undone */
 };
 
 /* A zeroed workspace is empty. */

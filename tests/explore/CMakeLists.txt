@@ -8,7 +8,8 @@ endif()
 file(GLOB engine_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/stm/*.c)
 add_executable(capr-explore
     actor.c exhaust.c fiber.c generate.c history.c journal.c main.c objects.c pages.c program.c
-    sample.c scenarios.c scheduler.c script.c serial.c trial.c verdict.c ${engine_sources})
+    sample.c scenarios.c scheduler.c script.c serial.c stepwise.c trial.c verdict.c
+    ${engine_sources})
 target_compile_definitions(capr-explore PRIVATE STM_EXPLORE STM_STRIPE_BITS=2
     mem_map_pages=heap_map_pages madvise=heap_madvise munmap=heap_munmap)
 target_compile_options(capr-explore PRIVATE -UNDEBUG)

@@ -2,6 +2,7 @@
 
 #include "stm/txn.h"
 #include "tests/explore/objects.h"
+#include "tests/explore/stepwise.h"
 #include "tests/explore/verdict.h"
 
 static void wake(void *context) {
@@ -18,10 +19,12 @@ void actor_init(struct actor *actor, struct stm_map *map, enum stm_role role) {
 void actor_destroy(struct actor *actor) {
     if (actor->txn)
         stm_txn_destroy(actor->txn);
+    if (actor->worker)
+        stm_thread_destroy(actor->worker);
     stm_thread_destroy(actor->thread);
 }
 
-static void wait_to_try_again(struct actor *actor) {
+void actor_wait_to_try_again(struct actor *actor) {
     if (!actor->is_loop) {
         stm_thread_wait(actor->thread);
         return;
@@ -36,6 +39,8 @@ static uint32_t now_of(const struct stm_txn *txn) {
 
 static struct datum perform(void *context, struct action action) {
     struct actor *actor = context;
+    if (actor->journal->job->is_stepwise)
+        stepwise_prepare(actor, action.verb);
     action.value = objects_perform(actor->handle, action);
     journal_act(actor->journal, actor->step, action, now_of(actor->handle));
     return action.value;
@@ -55,7 +60,7 @@ static struct stm_txn *begin_short(struct actor *actor, unsigned used, unsigned 
     }
     struct stm_txn *txn;
     while ((txn = stm_short_begin(actor->thread, intents, count, watch)) == NULL)
-        wait_to_try_again(actor);
+        actor_wait_to_try_again(actor);
     return txn;
 }
 
@@ -163,11 +168,10 @@ static void rolled_back(void *context, const struct stm_rollback *rollback) {
                      rollback->steps_kept);
 }
 
-static enum stm_outcome run_transaction(struct actor *actor, const struct job *job,
-                                        const struct stm_watch *watch) {
+struct stm_program actor_program(struct actor *actor, const struct job *job) {
     if (actor->txn == NULL)
         actor->txn = stm_txn_create(actor->map);
-    struct stm_program program = {
+    return (struct stm_program){
         .step = run_step,
         .rolled_back = rolled_back,
         .context = actor,
@@ -175,13 +179,20 @@ static enum stm_outcome run_transaction(struct actor *actor, const struct job *j
         .access = job->access,
         .policy = job->policy,
         .reserve_after = job->reserve_after,
-        .watch = watch,
     };
+}
+
+static enum stm_outcome run_transaction(struct actor *actor, const struct job *job,
+                                        const struct stm_watch *watch) {
+    if (job->is_stepwise)
+        return stepwise_run(actor, job);
+    struct stm_program program = actor_program(actor, job);
+    program.watch = watch;
     stm_txn_start(actor->handle = actor->txn, &program);
     journal_see_time(actor->journal, now_of(actor->txn));
     enum stm_outcome outcome;
     while ((outcome = stm_txn_run(actor->txn, actor->thread)) == STM_BLOCKED)
-        wait_to_try_again(actor);
+        actor_wait_to_try_again(actor);
 
     if (outcome != STM_COMMITTED && actor->journal->is_committed)
         verdict_fail("serial", "T%u published, and says that it did not", job->number);
@@ -199,10 +210,12 @@ static bool run_work(struct actor *actor, const struct job *job) {
     scheduler_mark(EVENT_END);
     journal_end(actor->journal);
 
-    if (job->kind == JOB_TRANSACTION)
+    if (job->is_stepwise)
+        stepwise_finish(actor);
+    else if (job->kind == JOB_TRANSACTION)
         stm_txn_finish(actor->txn, actor->thread);
     while (watch && !stm_watch_destroy(watch, actor->thread))
-        wait_to_try_again(actor);
+        actor_wait_to_try_again(actor);
     return outcome != STM_WATCH_BROKEN;
 }
 

@@ -14,7 +14,16 @@ struct actor {
     struct journal *journal;
     struct stm_txn *handle;
     unsigned step;
+
+    /* Of a stepwise job. */
+    struct stm_thread *worker; /* that a loop hands it to */
+    unsigned steps_answered;
+    bool has_cancelled;
 };
+
+/* What the two ways of running a transaction share. */
+struct stm_program actor_program(struct actor *actor, const struct job *job);
+void actor_wait_to_try_again(struct actor *actor);
 
 void actor_init(struct actor *actor, struct stm_map *map, enum stm_role role);
 void actor_destroy(struct actor *actor);

@@ -19,6 +19,7 @@ enum feature {
     WATCHES,
     LOOPS,
     MOSTLY_REPAIRS,
+    STEPWISE,
     FEATURES,
 };
 
@@ -117,6 +118,27 @@ static void emit_transaction(struct generator *g) {
     }
 }
 
+static void emit_stepwise(struct generator *g, bool is_loop) {
+    bool is_snapshot = draws(g, SNAPSHOTS, 4);
+    emit(g, below(g, 2) ? "block" : "partial");
+    emit(g, is_loop ? " stepwise-loop" : " stepwise");
+    emit(g, is_snapshot ? " snapshot" : "");
+    if (draws(g, RESERVATIONS, 1))
+        emit(g, below(g, 3) ? " reserve 1" : " reserve 1 lapse");
+    emit(g, ":");
+
+    bool has_saved = false;
+    for (unsigned left = 1 + below(g, 7); left > 0; left--) {
+        if (below(g, has_saved ? 3 : 6) == 0) {
+            emit(g, has_saved && below(g, 4) ? " revert" : " save");
+            has_saved = true;
+        } else {
+            emit_step(g, false, !is_snapshot);
+        }
+        emit(g, left > 1 ? ";" : "");
+    }
+}
+
 static void emit_thread(struct generator *g, bool is_first) {
     bool is_loop = !is_first && draws(g, LOOPS, 2);
     bool is_short = is_loop || (!is_first && below(g, 3) == 0);
@@ -127,6 +149,8 @@ static void emit_thread(struct generator *g, bool is_first) {
         } else if (may_reap && draws(g, EXPIRY, 6)) {
             emit(g, "reap");
             g->has_reaper = true;
+        } else if ((is_loop || !is_short) && draws(g, STEPWISE, 2)) {
+            emit_stepwise(g, is_loop);
         } else if (is_short) {
             emit(g, is_loop ? "loop" : "short");
             emit_watch(g);

@@ -18,6 +18,7 @@ struct replay {
     unsigned txn;
     unsigned first_read;
     struct alias aliases[CLOCK];
+    struct alias saved[CLOCK];
 };
 
 static struct history history;
@@ -170,6 +171,12 @@ static void replay_action(struct replay *replay, const struct sight *sight,
         break;
     case VERB_SWAP:
         replay_swap(replay);
+        break;
+    case VERB_SAVE:
+        memcpy(replay->saved, replay->aliases, sizeof replay->saved);
+        break;
+    case VERB_REVERT:
+        memcpy(replay->aliases, replay->saved, sizeof replay->saved);
         break;
     default:
         replay->aliases[action->target] = (struct alias){OWN, action->value, true};

@@ -180,6 +180,9 @@ struct datum objects_perform(struct stm_txn *txn, struct action action) {
     case VERB_SWAP:
         stm_swap(txn, 0, 1);
         break;
+    case VERB_SAVE:
+    case VERB_REVERT:
+        break;
     case VERB_EDIT:
         edit(txn, action);
         break;

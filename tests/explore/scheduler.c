@@ -44,8 +44,8 @@ void scheduler_idealize(const volatile void *latch) {
     run.locks[run.lock_count++] = (struct lock){latch, NOBODY};
 }
 
-void scheduler_declare_loop(void) {
-    run.threads[fiber_current()].is_loop = true;
+void scheduler_declare_loop(bool is_loop) {
+    run.threads[fiber_current()].is_loop = is_loop;
 }
 
 /* A thread that has no pending event yet runs up to one first: that is not a choice. */

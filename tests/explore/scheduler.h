@@ -52,8 +52,8 @@ void scheduler_run(unsigned threads, void (*body)(unsigned thread), scheduler_ch
 /* An EVENT_BEGIN or EVENT_END of the calling thread. */
 void scheduler_mark(enum event_kind kind);
 
-/* The calling thread is a network loop, and fails the run if it sleeps on a worker's latch. */
-void scheduler_declare_loop(void);
+/* While the calling thread is a network loop, it fails the run if it sleeps on a worker's latch. */
+void scheduler_declare_loop(bool is_loop);
 
 const struct trace *scheduler_trace(void);
 

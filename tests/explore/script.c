@@ -17,7 +17,7 @@ static const char *const verb_names[VERBS] = {
     [VERB_PUT_BRIEF] = "brief", [VERB_EDIT] = "edit",       [VERB_PUT_LASTING] = "lasting",
     [VERB_DELETE] = "del",      [VERB_COUNT] = "count",     [VERB_SCAN] = "scan",
     [VERB_FLUSH] = "flush",     [VERB_PUT_BOXED] = "boxed", [VERB_SWAP] = "swap",
-    [VERB_CANCEL] = "cancel",
+    [VERB_CANCEL] = "cancel",   [VERB_SAVE] = "save",       [VERB_REVERT] = "revert",
 };
 
 static void require(bool holds, const char *at, const char *expected) {
@@ -115,8 +115,14 @@ static unsigned parse_kind(const char **at, struct script *script, struct job *j
     return is_repaired ? FEWEST_REPAIRED_STEPS : 0;
 }
 
-static bool parse_option(const char **at, struct job *job) {
-    if (accept(at, "may-write"))
+static bool parse_option(const char **at, struct script *script, struct job *job) {
+    bool is_on_loop = accept(at, "stepwise-loop");
+    script->loops |= (unsigned)is_on_loop << job->thread;
+    if (is_on_loop || accept(at, "stepwise"))
+        job->is_stepwise = true;
+    else if (accept(at, "lapse"))
+        job->drops_reservations = true;
+    else if (accept(at, "may-write"))
         job->access = STM_MAY_WRITE;
     else if (accept(at, "read-only"))
         job->access = STM_READ_ONLY;
@@ -150,7 +156,7 @@ static void parse_job(const char **at, struct script *script) {
     unsigned fewest_steps = parse_kind(at, script, job);
     if (job->kind == JOB_TICK || job->kind == JOB_REAP)
         return;
-    while (parse_option(at, job)) {
+    while (parse_option(at, script, job)) {
     }
     require(accept(at, ":"), *at, "an option or a colon");
     parse_steps(at, job);

@@ -43,7 +43,9 @@ enum verb {
     VERB_COUNT, /* these three take a database */
     VERB_SCAN,
     VERB_FLUSH,
-    VERB_SWAP, /* these two take nothing */
+    VERB_SWAP, /* the rest take nothing */
+    VERB_SAVE, /* these two are for stepwise jobs, and each is a step by itself */
+    VERB_REVERT,
     VERB_CANCEL,
     VERBS,
 };
@@ -80,6 +82,8 @@ struct job {
     enum stm_policy policy;
     enum stm_access access;
     bool is_independent;
+    bool is_stepwise;
+    bool drops_reservations; /* a stepwise job, between its requests */
     unsigned reserve_after;
     unsigned most_rollbacks;
     unsigned watched; /* a bit for each key */

@@ -38,6 +38,14 @@ static struct datum perform(void *store, struct action action) {
         for (unsigned key = 0; key < KEYS; key++)
             put(serial, action.target * KEYS + key, (struct datum){0}, true);
         break;
+    case VERB_SAVE:
+        memcpy(serial->saved_values, serial->values, sizeof serial->values);
+        memcpy(serial->saved_is_own, serial->is_own, sizeof serial->is_own);
+        break;
+    case VERB_REVERT:
+        memcpy(serial->values, serial->saved_values, sizeof serial->values);
+        memcpy(serial->is_own, serial->saved_is_own, sizeof serial->is_own);
+        break;
     case VERB_SWAP:
         for (unsigned key = 0; key < KEYS; key++) {
             struct datum value = serial->values[key];

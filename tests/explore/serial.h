@@ -8,6 +8,8 @@
 struct serial {
     struct datum values[CLOCK];
     bool is_own[CLOCK]; /* written by the running job, in front of which it does not expire */
+    struct datum saved_values[CLOCK];
+    bool saved_is_own[CLOCK];
     uint32_t now_ms;
 };
 

@@ -7,6 +7,7 @@
 #include "tests/explore/objects.h"
 #include "tests/explore/random.h"
 #include "tests/explore/serial.h"
+#include "tests/explore/stepwise.h"
 #include "tests/explore/verdict.h"
 
 static struct {
@@ -19,8 +20,7 @@ static struct {
 } trial;
 
 static void run_thread(unsigned thread) {
-    if (trial.actors[thread].is_loop)
-        scheduler_declare_loop();
+    scheduler_declare_loop(trial.actors[thread].is_loop);
     for (unsigned i = 1; i < trial.script->job_count; i++) {
         const struct job *job = &trial.script->jobs[i];
         if (job->thread == thread)
@@ -127,6 +127,10 @@ uint64_t trial_run(const struct script *script, scheduler_choose_fn *choose, str
     for (unsigned thread = 0; thread < script->thread_count; thread++)
         actor_init(&trial.actors[thread], trial.map,
                    script->loops >> thread & 1 ? STM_LOOP : STM_WORKER);
+    for (unsigned i = 1; i < script->job_count; i++) {
+        if (script->jobs[i].is_stepwise)
+            stepwise_provide_worker(&trial.actors[script->jobs[i].thread]);
+    }
     actor_run(&trial.actors[0], &script->jobs[0], &trial.journals[0]);
 
     /* A loop tells by the latch's own word whether to park, so it needs the real thing. */
