@@ -26,6 +26,11 @@ static enum resp_status invalid_length(struct resp_parser *parser, char type) {
     return malformed(parser, type == '*' ? "invalid multibulk length" : "invalid bulk length");
 }
 
+__attribute__((cold)) static enum resp_status refuse_bulk(struct resp_parser *parser, int64_t len) {
+    return parser->takes_only_small && len > 0 ? malformed(parser, "unauthenticated bulk length")
+                                               : invalid_length(parser, '$');
+}
+
 /* Like Redis, this takes the byte after a CR, and the two after a bulk string, on trust. */
 __attribute__((noinline)) static struct length_line
 read_any_length(struct resp_parser *parser, const char *at, const char *end, char type) {
@@ -72,7 +77,7 @@ static inline enum resp_status read_arguments(struct resp_parser *parser, struct
         if (line.status == RESP_MALFORMED)
             return RESP_MALFORMED;
         if ((uint64_t)line.value > parser->max_bulk_bytes)
-            return invalid_length(parser, '$');
+            return refuse_bulk(parser, line.value);
         if (line.status == RESP_INCOMPLETE || end - line.next - 2 < line.value) {
             parser->checked_bytes = (size_t)(at - input.data);
             parser->arguments_left = count - i;
@@ -141,4 +146,21 @@ enum resp_status resp_parse(struct resp_parser *parser, struct slice input, stru
     if (input.data[0] == '*')
         return parse_array(parser, input, arena, request);
     return parse_inline(parser, input, arena, request);
+}
+
+enum resp_status resp_parse_small(struct resp_parser *parser, struct slice input,
+                                  struct arena *arena, struct resp_request *request) {
+    if (input.len > 0 && input.data[0] == '*') {
+        struct length_line line = read_length(parser, input.data, input.data + input.len, '*');
+        if (line.status == RESP_COMPLETE && line.value > RESP_SMALL_ARGUMENTS &&
+            line.value <= RESP_MAX_ARGUMENTS)
+            return malformed(parser, "unauthenticated multibulk length");
+    }
+    size_t max_bulk_bytes = parser->max_bulk_bytes;
+    parser->max_bulk_bytes = RESP_SMALL_BULK_BYTES;
+    parser->takes_only_small = true;
+    enum resp_status status = resp_parse(parser, input, arena, request);
+    parser->max_bulk_bytes = max_bulk_bytes;
+    parser->takes_only_small = false;
+    return status;
 }

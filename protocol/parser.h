@@ -15,6 +15,8 @@
 enum {
     RESP_MAX_LINE_BYTES = 64 * 1024, /* an inline command, or a length line */
     RESP_MAX_ARGUMENTS = INT32_MAX,
+    RESP_SMALL_ARGUMENTS = 10,
+    RESP_SMALL_BULK_BYTES = 16 * 1024,
 };
 
 /* Zero it, and set `max_bulk_bytes`. */
@@ -22,7 +24,8 @@ struct resp_parser {
     size_t max_bulk_bytes;
     size_t checked_bytes;  /* of the unfinished request */
     size_t arguments_left; /* of it, past `checked_bytes` */
-    char error[48];        /* after RESP_MALFORMED: what follows "Protocol error: " */
+    bool takes_only_small; /* during resp_parse_small() */
+    char error[47];        /* after RESP_MALFORMED: what follows "Protocol error: " */
 };
 
 struct resp_request {
@@ -40,6 +43,10 @@ enum resp_status {
 /* Parses the request at the start of `input`. Its arguments point into `input` or `arena`. */
 enum resp_status resp_parse(struct resp_parser *parser, struct slice input, struct arena *arena,
                             struct resp_request *request);
+
+/* The same, for a client that has yet to sign in: an array must keep to the two small limits. */
+enum resp_status resp_parse_small(struct resp_parser *parser, struct slice input,
+                                  struct arena *arena, struct resp_request *request);
 
 /* Forgets the unfinished request, so that the next call may start anywhere. */
 static inline void resp_parser_rewind(struct resp_parser *parser) {

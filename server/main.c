@@ -1,3 +1,4 @@
+#include "server/admin/access_service.h"
 #include "server/admin/admin.h"
 #include "server/commands/families.h"
 #include "server/config/config.h"
@@ -11,6 +12,7 @@
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
 static const struct service *const services[] = {
+    &access_service,
     &http_service,
     NULL,
 };

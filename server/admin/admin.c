@@ -4,6 +4,7 @@
 #include "server/commands/table.h"
 
 void admin_register_commands(void) {
+    command_table_add(acl_family);
     command_table_add(connection_family);
     command_table_add(client_family);
     command_table_add(command_family);

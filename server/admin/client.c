@@ -48,6 +48,10 @@ void client_set_name(struct call *call, struct slice name) {
     set_label(call, &server_card_of(call)->name, name);
 }
 
+void client_set_user_name(struct call *call, struct slice name) {
+    set_label(call, &server_card_of(call)->user_name, name);
+}
+
 static void run_id(struct call *call) {
     resp_integer(call->out, (int64_t)server_card_of(call)->id);
 }
@@ -119,8 +123,9 @@ static void describe_flags(const struct client_card *card, struct buffer *text) 
     bool subscribes = is_subscriber(card);
     bool queues = RELAXED(card->queued_commands) >= 0;
     bool waits = RELAXED(card->is_blocked);
-    buffer_printf(text, " flags=%s%s%s%s", subscribes ? "P" : "", queues ? "x" : "",
-                  waits ? "b" : "", subscribes || queues || waits ? "" : "N");
+    buffer_printf(text, " flags=%s%s%s%s%s", subscribes ? "P" : "", queues ? "x" : "",
+                  waits ? "b" : "", card->is_on_unix_socket ? "U" : "",
+                  subscribes || queues || waits || card->is_on_unix_socket ? "" : "N");
 }
 
 /* The caller holds the list's mutex, or the card is its own. */
@@ -137,14 +142,19 @@ static void describe_client(const struct client_card *card, int64_t now_ms, stru
                   RELAXED(card->subscriptions[CHANNEL_PATTERN]),
                   RELAXED(card->subscriptions[CHANNEL_SHARD]), queued, RELAXED(card->watched_keys));
     describe_memory(card, text);
-    buffer_printf(text, " cmd=%s user=default redir=-1 resp=%" PRIu32 " lib-name=%s lib-ver=%s\n",
-                  command ? command->name : "NULL", RELAXED(card->protocol),
-                  or_empty(card->library_name), or_empty(card->library_version));
+    buffer_printf(text, " cmd=%s user=%s redir=-1 resp=%" PRIu32 " lib-name=%s lib-ver=%s\n",
+                  command ? command->name : "NULL", card->user_name ? card->user_name : "default",
+                  RELAXED(card->protocol), or_empty(card->library_name),
+                  or_empty(card->library_version));
+}
+
+void client_describe(const struct client_card *card, struct buffer *text) {
+    describe_client(card, clock_unix_ms(), text);
 }
 
 static void run_info(struct call *call) {
     struct buffer text = {0};
-    describe_client(server_card_of(call), clock_unix_ms(), &text);
+    client_describe(server_card_of(call), &text);
     resp_verbatim(call->out, buffer_slice(&text));
     buffer_free(&text);
 }
@@ -188,6 +198,10 @@ static void describe_chosen(struct client_list *clients, const uint64_t *ids, si
     }
     pthread_mutex_unlock(&clients->mutex);
     free(cards);
+}
+
+void client_describe_by_id(struct client_list *clients, uint64_t id, struct buffer *text) {
+    describe_chosen(clients, &id, 1, text);
 }
 
 static bool list_by_id(struct call *call, struct client_list *clients, struct buffer *text) {

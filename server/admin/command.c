@@ -3,6 +3,7 @@
 #include "server/admin/describe.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
+#include "server/commands/categories.h"
 #include "server/commands/key_finder.h"
 #include "server/commands/table.h"
 
@@ -67,7 +68,7 @@ static bool passes_filter(const struct call *call, const struct command *command
     if (call_argc(call) == 2)
         return true;
     if (argument_is(call, 3, "aclcat"))
-        return describe_is_in_category(command, call_arg(call, 4));
+        return command_categories(command) & category_find(call_arg(call, 4));
     return argument_is(call, 3, "pattern") &&
            glob_match(call_arg(call, 4), slice_of(command->name), true);
 }
@@ -110,9 +111,7 @@ static bool has_keys(const struct command *command) {
 static bool parse_quoted_request(struct call *call, struct request *request) {
     const struct slice *argv = call->request.argv + 2;
     size_t argc = call_argc(call) - 2;
-    const struct command *command = command_find(argv[0]);
-    if (command && command->subcommands && argc > 1)
-        command = command_find_subcommand(command, argv[1]);
+    const struct command *command = command_resolve(argv, argc);
 
     const char *error = command == NULL      ? "Invalid command specified"
                         : !has_keys(command) ? "The command has no key arguments"
@@ -123,18 +122,6 @@ static bool parse_quoted_request(struct call *call, struct request *request) {
         resp_error(call->out, "ERR %s", error);
     *request = (struct request){command, argv, argc};
     return error == NULL;
-}
-
-/* A row with variable flags has the widest: SET reads the old value only when it is told to GET. */
-static uint32_t flags_of_key(const struct request *request, size_t index) {
-    uint32_t flags = command_key_flags(request->command, index) & ~(uint32_t)KEY_VARIABLE_FLAGS;
-    if (strcmp(request->command->name, "set") != 0)
-        return flags;
-    for (size_t i = 3; i < request->argc; i++) {
-        if (slice_is(request->argv[i], "get"))
-            return flags;
-    }
-    return KEY_OW | KEY_UPDATE;
 }
 
 static void write_key(struct resp_writer *out, struct slice key, uint32_t flags, bool with_flags) {
@@ -161,7 +148,7 @@ static void reply_keys(struct call *call, bool with_flags) {
     size_t count = moving.end - moving.first;
     size_t last = command_last_key(command, request.argc);
     for (size_t i = (size_t)command->keys.first; i && i <= last; i += (size_t)command->keys.step) {
-        write_key(call->out, request.argv[i], flags_of_key(&request, i), with_flags);
+        write_key(call->out, request.argv[i], request_key_flags(&request, i), with_flags);
         count++;
     }
     for (size_t i = moving.first; i < moving.end; i++)

@@ -1,32 +1,57 @@
-/* The commands that open, restart and end a conversation: HELLO, AUTH, RESET and QUIT.
- * There is one user, "default", and it has no password. */
+/* The commands that open, restart and end a conversation: HELLO, AUTH, RESET and QUIT. */
+#include "server/access/access.h"
+#include "server/access/denials.h"
+#include "server/access/users.h"
 #include "server/admin/client.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
 #include "server/exec/subscriptions.h"
 #include "server/net/server.h"
 
-/* As in Redis, a user without a password accepts any. */
-static bool check_user(struct slice user, struct resp_writer *out) {
-    if (slice_equal(user, slice_of("default")))
-        return true;
-    resp_error(out, "WRONGPASS invalid username-password pair or user is disabled.");
-    return false;
+/* The user, held, or NULL. */
+static struct user *find_accepting_user(struct slice name, struct slice password) {
+    struct user *user = users_find(name);
+    if (user_accepts(user, password))
+        return user;
+    user_release(user);
+    return NULL;
+}
+
+/* After a failure, to which it replies, the session is who it was. */
+static bool sign_in(struct call *call, struct slice name, struct slice password) {
+    struct user *user = find_accepting_user(name, password);
+    if (user == NULL) {
+        denials_note_password(call->session, name, call_arg(call, 0));
+        resp_error(call->out, "WRONGPASS invalid username-password pair or user is disabled.");
+        return false;
+    }
+    access_sign_in(call->session, user);
+    client_set_user_name(call, name);
+    return true;
+}
+
+static bool default_user_has_no_password(void) {
+    struct user *user = users_find(slice_of(DEFAULT_USER));
+    bool has_none = user->takes_any_password;
+    user_release(user);
+    return has_none;
 }
 
 static void run_auth(struct call *call) {
-    if (call_argc(call) > 3)
+    size_t argc = call_argc(call);
+    if (argc > 3)
         reply_syntax_error(call);
-    else if (call_argc(call) == 2)
+    else if (argc == 2 && default_user_has_no_password())
         resp_error(call->out, "ERR AUTH <password> called without any password configured for the "
                               "default user. Are you sure your configuration is correct?");
-    else if (check_user(call_arg(call, 1), call->out))
+    else if (sign_in(call, argc == 2 ? slice_of(DEFAULT_USER) : call_arg(call, 1),
+                     call_arg(call, argc - 1)))
         resp_ok(call->out);
 }
 
 struct hello {
     enum resp_version version;
-    const struct slice *user; /* both NULL unless given */
+    const struct slice *credentials; /* a user's name, then a password. Both NULL unless given */
     const struct slice *name;
 };
 
@@ -44,8 +69,8 @@ static bool parse_version(struct slice text, enum resp_version *version, struct 
     return true;
 }
 
-/* Decides whether the HELLO succeeds, and changes nothing. An error goes to `out`. */
-static bool check_hello(const struct call *call, struct hello *hello, struct resp_writer *out) {
+/* It changes nothing. An error goes to `out`. */
+static bool parse_hello(const struct call *call, struct hello *hello, struct resp_writer *out) {
     const struct slice *argv = call->request.argv;
     size_t argc = call_argc(call);
     *hello = (struct hello){.version = call->out->version};
@@ -54,7 +79,7 @@ static bool check_hello(const struct call *call, struct hello *hello, struct res
 
     for (size_t i = 2; i < argc; i++) {
         if (slice_is(argv[i], "auth") && i + 2 < argc) {
-            hello->user = &argv[i + 1];
+            hello->credentials = &argv[i + 1];
             i += 2;
         } else if (slice_is(argv[i], "setname") && i + 1 < argc) {
             hello->name = &argv[++i];
@@ -66,21 +91,39 @@ static bool check_hello(const struct call *call, struct hello *hello, struct res
             return false;
         }
     }
-    return hello->user == NULL || check_user(*hello->user, out);
+    return true;
 }
 
 static void rehearse_hello(struct call *call) {
     struct hello hello;
     struct resp_writer unsent = {.version = call->out->version};
-    if (check_hello(call, &hello, &unsent))
-        call->out->version = hello.version;
+    bool is_valid = parse_hello(call, &hello, &unsent);
     buffer_free(&unsent.buffer);
+    if (is_valid && hello.credentials) {
+        struct user *user = find_accepting_user(hello.credentials[0], hello.credentials[1]);
+        is_valid = user != NULL;
+        user_release(user);
+    }
+    if (is_valid)
+        call->out->version = hello.version;
+}
+
+static bool identify(struct call *call, const struct hello *hello) {
+    if (hello->credentials)
+        return sign_in(call, hello->credentials[0], hello->credentials[1]);
+    if (!call->session->is_stranger)
+        return true;
+    resp_error(call->out, "NOAUTH HELLO must be called with the client already authenticated, "
+                          "otherwise the HELLO <proto> AUTH <user> <pass> option can be used to "
+                          "authenticate the client and select the RESP protocol version at the "
+                          "same time");
+    return false;
 }
 
 static void run_hello(struct call *call) {
     struct resp_writer *out = call->out;
     struct hello hello;
-    if (!check_hello(call, &hello, out))
+    if (!parse_hello(call, &hello, out) || !identify(call, &hello))
         return;
     if (hello.name)
         client_set_name(call, *hello.name);
@@ -108,6 +151,8 @@ static void run_reset(struct call *call) {
     session_end_multi(call->session);
     subscriptions_clear(call->session);
     client_set_name(call, slice_of(""));
+    access_begin(call->session);
+    client_set_user_name(call, slice_of(""));
     call->db = 0;
     call->out->version = RESP2;
     resp_simple(call->out, "RESET");

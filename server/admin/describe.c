@@ -1,6 +1,7 @@
 #include "server/admin/describe.h"
 
 #include "server/admin/syntax.h"
+#include "server/commands/categories.h"
 
 /* ---- Sets of names. Each table is in the order in which Redis reports it. ---- */
 
@@ -46,39 +47,6 @@ static const struct bit_name key_flag_names[] = {
     {0},
 };
 
-/* The categories that flags imply. They take bits from the top, far from a row's own. */
-enum {
-    ACL_READ = 1 << 30,
-    ACL_WRITE = 1 << 29,
-    ACL_ADMIN = 1 << 28,
-    ACL_FAST = 1 << 27,
-    ACL_SLOW = 1 << 26,
-};
-
-static const struct bit_name category_names[] = {
-    {ACL_KEYSPACE, "@keyspace"},
-    {ACL_READ, "@read"},
-    {ACL_WRITE, "@write"},
-    {ACL_SET, "@set"},
-    {ACL_SORTEDSET, "@sortedset"},
-    {ACL_LIST, "@list"},
-    {ACL_HASH, "@hash"},
-    {ACL_STRING, "@string"},
-    {ACL_BITMAP, "@bitmap"},
-    {ACL_HYPERLOGLOG, "@hyperloglog"},
-    {ACL_GEO, "@geo"},
-    {ACL_STREAM, "@stream"},
-    {ACL_PUBSUB, "@pubsub"},
-    {ACL_ADMIN, "@admin"},
-    {ACL_FAST, "@fast"},
-    {ACL_SLOW, "@slow"},
-    {ACL_BLOCKING, "@blocking"},
-    {ACL_DANGEROUS, "@dangerous"},
-    {ACL_CONNECTION, "@connection"},
-    {ACL_TRANSACTION, "@transaction"},
-    {0},
-};
-
 static void write_names(struct resp_writer *out, const struct bit_name *names, uint32_t bits) {
     size_t count = 0;
     for (const struct bit_name *entry = names; entry->name; entry++)
@@ -90,21 +58,12 @@ static void write_names(struct resp_writer *out, const struct bit_name *names, u
     }
 }
 
-static uint32_t categories_of(const struct command *command) {
-    uint32_t flags = command->flags;
-    return command->categories | (flags & CMD_READONLY ? ACL_READ : 0) |
-           (flags & CMD_WRITE ? ACL_WRITE : 0) |
-           (flags & CMD_ADMIN ? ACL_ADMIN | ACL_DANGEROUS : 0) |
-           (flags & CMD_PUBSUB ? ACL_PUBSUB : 0) | (flags & CMD_BLOCKING ? ACL_BLOCKING : 0) |
-           (flags & CMD_FAST ? ACL_FAST : ACL_SLOW);
-}
-
-bool describe_is_in_category(const struct command *command, struct slice category) {
-    for (const struct bit_name *entry = category_names; entry->name; entry++) {
-        if (slice_is(category, entry->name + 1))
-            return categories_of(command) & entry->bit;
+static void write_categories(struct resp_writer *out, uint32_t bits) {
+    resp_set(out, (size_t)__builtin_popcount(bits));
+    for (const struct category *category = categories; category->name; category++) {
+        if (bits & category->bit)
+            resp_simple(out, category->name);
     }
-    return false;
 }
 
 void describe_key_flags(struct resp_writer *out, uint32_t flags) {
@@ -233,7 +192,7 @@ void describe_command(struct resp_writer *out, const struct command *command) {
     resp_integer(out, command->keys.first);
     resp_integer(out, command->keys.last);
     resp_integer(out, command->keys.step);
-    write_names(out, category_names, categories_of(command));
+    write_categories(out, command_categories(command));
     resp_set(out, 0); /* tips, which tell a cluster's clients where to send it */
     write_key_specs(out, command);
 

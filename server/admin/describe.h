@@ -11,6 +11,3 @@ void describe_command(struct resp_writer *out, const struct command *command);
 void describe_docs(struct resp_writer *out, const struct command *command);
 
 void describe_key_flags(struct resp_writer *out, uint32_t flags);
-
-/* `category` is an ACL category's name, without the "@". */
-bool describe_is_in_category(const struct command *command, struct slice category);

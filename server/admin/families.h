@@ -13,6 +13,7 @@ enum {
     CMD_OPERATOR = CMD_ADMIN | CMD_NOSCRIPT | CMD_ANY_STATE,
 };
 
+extern const struct command acl_family[];
 extern const struct command client_family[];
 extern const struct command command_family[];
 extern const struct command config_family[];

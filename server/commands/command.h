@@ -55,6 +55,7 @@ enum command_category {
     ACL_GEO = 1 << 12,
     ACL_BLOCKING = 1 << 13,
     ACL_PUBSUB = 1 << 14,
+    ACL_SCRIPTING = 1 << 15,
 };
 
 /* What a command does to a key, in Redis's terms. */

@@ -55,3 +55,26 @@ struct key_span request_moving_keys(const struct request *request) {
         return (struct key_span){0};
     }
 }
+
+static bool has_word(const struct request *request, size_t first, const char *word) {
+    for (size_t i = first; i < request->argc; i++) {
+        if (slice_is(request->argv[i], word))
+            return true;
+    }
+    return false;
+}
+
+/* A row with variable flags has the widest: SET reads the old value only when it is told to GET,
+ * and BITFIELD writes only when it is told to. */
+uint32_t request_key_flags(const struct request *request, size_t index) {
+    uint32_t flags = command_key_flags(request->command, index);
+    if (!(flags & KEY_VARIABLE_FLAGS))
+        return flags;
+    const char *name = request->command->name;
+    if (strcmp(name, "set") == 0 && !has_word(request, 3, "get"))
+        return KEY_OW | KEY_UPDATE;
+    if (strcmp(name, "bitfield") == 0 && !has_word(request, 2, "set") &&
+        !has_word(request, 2, "incrby"))
+        return KEY_RO | KEY_ACCESS;
+    return flags & ~(uint32_t)KEY_VARIABLE_FLAGS;
+}

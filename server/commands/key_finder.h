@@ -12,3 +12,6 @@ struct key_span {
 /* The keys of the command's `moving_keys`. The span is empty if there are none, or if the request
  * is so malformed that its handler will refuse it without touching a key. */
 struct key_span request_moving_keys(const struct request *request);
+
+/* The key_flags of one of the command's fixed `keys`, in this request. */
+uint32_t request_key_flags(const struct request *request, size_t index);

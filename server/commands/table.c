@@ -12,13 +12,15 @@ enum {
 /* Most names fit in their prefix, so that a lookup is two comparisons. */
 struct slot {
     uint64_t prefix;
-    size_t len;
+    struct slice name;
     const struct command *command;
 };
 
 static const struct command *commands[MAX_COMMANDS];
 static size_t command_count;
-static struct slot index_slots[INDEX_SLOTS];
+static struct slice client_names[MAX_COMMANDS]; /* empty for one that clients cannot call */
+static struct slot client_slots[INDEX_SLOTS];
+static struct slot original_slots[INDEX_SLOTS];
 
 static uint64_t lowered_prefix(struct slice name) {
     uint64_t prefix = 0;
@@ -30,28 +32,51 @@ static uint64_t lowered_prefix(struct slice name) {
 }
 
 /* The name's slot, or the empty one where it would go. */
-static struct slot *probe(struct slice name, uint64_t prefix) {
+static inline struct slot *probe(struct slot *slots, struct slice name) {
+    uint64_t prefix = lowered_prefix(name);
     for (size_t at = prefix * UINT64_C(0x9E3779B97F4A7C15) >> (64 - INDEX_BITS);; at++) {
-        struct slot *slot = &index_slots[at % INDEX_SLOTS];
+        struct slot *slot = &slots[at % INDEX_SLOTS];
         if (slot->command == NULL ||
-            (slot->prefix == prefix && slot->len == name.len &&
-             (name.len <= PREFIX_BYTES || slice_is(name, slot->command->name))))
+            (slot->prefix == prefix && slot->name.len == name.len &&
+             (name.len <= PREFIX_BYTES || strncasecmp(name.data, slot->name.data, name.len) == 0)))
             return slot;
     }
 }
 
+static void enter(struct slot *slots, struct slice name, const struct command *command) {
+    struct slot *slot = probe(slots, name);
+    assert(slot->command == NULL);
+    *slot = (struct slot){lowered_prefix(name), name, command};
+}
+
 void command_table_add(const struct command *family) {
     for (const struct command *command = family; command->name; command++) {
+        assert(command_count < MAX_COMMANDS);
         struct slice name = slice_of(command->name);
-        struct slot *slot = probe(name, lowered_prefix(name));
-        assert(slot->command == NULL && command_count < MAX_COMMANDS);
-        *slot = (struct slot){lowered_prefix(name), name.len, command};
+        enter(original_slots, name, command);
+        enter(client_slots, name, command);
+        client_names[command_count] = name;
         commands[command_count++] = command;
     }
 }
 
+void command_table_rename(struct slice name, struct slice new_name) {
+    const struct command *renamed = command_find(name);
+    memset(client_slots, 0, sizeof client_slots);
+    for (size_t i = 0; i < command_count; i++) {
+        if (commands[i] == renamed)
+            client_names[i] = new_name;
+        if (client_names[i].len > 0)
+            enter(client_slots, client_names[i], commands[i]);
+    }
+}
+
 const struct command *command_find(struct slice name) {
-    return probe(name, lowered_prefix(name))->command;
+    return probe(client_slots, name)->command;
+}
+
+const struct command *command_find_original(struct slice name) {
+    return probe(original_slots, name)->command;
 }
 
 const struct command *command_find_subcommand(const struct command *parent, struct slice name) {

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/buffer.h"
+#include "server/config/access.h"
 #include "server/config/lines.h"
 #include "server/config/process.h"
 
@@ -56,6 +57,9 @@ struct config {
     struct output_limit normal_output_limit;
     struct output_limit replica_output_limit; /* no client is of this class yet */
     struct output_limit pubsub_output_limit;
+
+    struct access_config access;
+    struct tls_config tls;
 };
 
 /* Settings order nothing else, so any recent value will do. */

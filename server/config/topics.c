@@ -8,6 +8,8 @@
 static const struct setting *const topics[] = {
     settings_core,
     settings_process,
+    settings_access,
+    settings_tls,
     settings_encodings,
     /* These stay last. */
     settings_missing,

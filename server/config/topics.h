@@ -7,6 +7,8 @@
 
 /* Each ends with an empty row. */
 extern const struct setting settings_process[];
+extern const struct setting settings_access[];
+extern const struct setting settings_tls[];
 extern const struct setting settings_core[];
 extern const struct setting settings_encodings[];
 

@@ -6,7 +6,6 @@
 #include "server/commands/key_finder.h"
 #include "server/commands/table.h"
 #include "server/exec/block.h"
-#include "server/exec/dispatch.h"
 #include "server/exec/outbox.h"
 #include "server/host/clock.h"
 
@@ -60,7 +59,7 @@ static void on_ended(void *context, const struct stm_key *key, uint8_t kind, boo
 }
 
 static const struct command *command_named(const char *name) {
-    return dispatch_resolve((struct slice[]){slice_of(name)}, 1);
+    return command_resolve_original((struct slice[]){slice_of(name)}, 1);
 }
 
 struct applier *applier_create(struct stm_map *map, struct hub *hub, const struct config *config) {
@@ -271,7 +270,7 @@ static void take(struct applier *applier, const struct request *request) {
 static struct request resolve(const struct applier *applier, const struct resp_request *parsed) {
     struct request request = {NULL, parsed->argv, parsed->argc};
     const struct command *command =
-        parsed->argc ? dispatch_resolve(parsed->argv, parsed->argc) : NULL;
+        parsed->argc ? command_resolve_original(parsed->argv, parsed->argc) : NULL;
     if (command == NULL || !command_accepts(command, parsed->argc))
         return request;
     request.command = command;

@@ -8,16 +8,16 @@
 #include "server/exec/screens.h"
 #include "server/exec/short_run.h"
 #include "server/exec/subscriptions.h"
+#include "server/host/clock.h"
+#include "server/host/log.h"
 
 enum {
-    QUOTED_BYTES = 128
-}; /* of a client's words, in an error */
+    QUOTED_BYTES = 128, /* of a client's words, in an error */
+    BROWSER_WARNING_PERIOD_MS = 60 * 1000,
+};
 
 const struct command *dispatch_resolve(const struct slice *argv, size_t argc) {
-    const struct command *command = command_find(argv[0]);
-    if (command && command->subcommands && argc > 1)
-        return command_find_subcommand(command, argv[1]);
-    return command;
+    return command_resolve(argv, argc);
 }
 
 static int at_most(size_t len, size_t limit) {
@@ -43,12 +43,30 @@ static void reply_unknown(struct resp_writer *out, const struct request *request
     buffer_free(&text);
 }
 
+/* A web page can make a browser send an HTTP request here, with commands in its body. One of these
+ * words always comes before the body. */
+static bool is_from_browser(const struct request *request) {
+    return slice_is(request->argv[0], "post") || slice_is(request->argv[0], "host:");
+}
+
+static void drop_browser(struct session *session) {
+    static _Atomic int64_t next_warning_ms;
+    session->is_ending = true;
+    if (clock_steady_ms() < next_warning_ms)
+        return;
+    next_warning_ms = clock_steady_ms() + BROWSER_WARNING_PERIOD_MS;
+    log_warning("Possible SECURITY ATTACK detected: a client sent an HTTP request, as a web page "
+                "could make a browser do. Its connection is closed");
+}
+
 /* A request that is refused between MULTI and EXEC dooms the block. */
 __attribute__((cold)) static void refuse(struct session *session, const struct request *request) {
     const struct command *command = request->command;
     struct resp_writer *out = &session->out;
     session->queue_is_doomed = session->queue != NULL;
-    if (command == NULL) {
+    if (command == NULL && is_from_browser(request)) {
+        drop_browser(session);
+    } else if (command == NULL) {
         reply_unknown(out, request);
     } else if (multi_is_exec(command)) {
         screens_refuse(session, request, "ERR wrong number of arguments for 'exec' command");

@@ -7,6 +7,7 @@
 
 struct executor;
 struct job;
+struct user;
 
 struct session {
     struct executor *executor;
@@ -29,6 +30,11 @@ struct session {
     uint32_t refusals; /* of the request that is waiting to be tried again */
     bool must_retry;   /* the request could not get its locks, and has done nothing */
     bool is_ending;    /* send what is owed, then close */
+
+    /* See access/access.h. */
+    bool has_signed_in;
+    bool is_stranger;  /* it must give a password first */
+    struct user *user; /* NULL if it is the server's own */
 
     size_t subscription_total;
     size_t subscription_counts[CHANNEL_KINDS];

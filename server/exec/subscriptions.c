@@ -88,6 +88,19 @@ struct slice subscriptions_oldest(const struct session *session, enum channel_ki
         ->channel->name;
 }
 
+bool subscriptions_all(const struct session *session, subscription_test_fn *passes,
+                       const void *context) {
+    for (enum channel_kind kind = 0; kind < CHANNEL_KINDS; kind++) {
+        const struct link *list = &session->subscriptions[kind];
+        for (const struct link *link = list->next; link != list; link = link->next) {
+            if (!passes(context, kind,
+                        container_of(link, struct subscription, in_session)->channel->name))
+                return false;
+        }
+    }
+    return true;
+}
+
 /* ---- Delivery ---- */
 
 struct delivery {

@@ -11,6 +11,11 @@ void subscriptions_clear(struct session *session);
 /* The name of the oldest of that kind, of which there must be one. It lasts as long as that. */
 struct slice subscriptions_oldest(const struct session *session, enum channel_kind kind);
 
+/* Whether every one of the session's passes the test. */
+typedef bool subscription_test_fn(const void *context, enum channel_kind kind, struct slice name);
+bool subscriptions_all(const struct session *session, subscription_test_fn *passes,
+                       const void *context);
+
 /* Writes the messages in the loop's inbox to its subscribers, none of which may be in the middle of
  * a reply. */
 void subscriptions_deliver(struct executor *executor);

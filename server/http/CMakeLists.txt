@@ -1,6 +1,6 @@
-add_library(capr-http STATIC health.c history.c host.c http.c live.c metrics.c routes.c)
+add_library(capr-http STATIC guard.c health.c history.c host.c http.c live.c metrics.c routes.c)
 target_link_libraries(capr-http PUBLIC capr-net PRIVATE capr-admin capr-config capr-host
-                                                        PkgConfig::libevent_extra)
+                                                        PkgConfig::libevent_extra PkgConfig::openssl)
 
 foreach(file index.html style.css live.js charts.js icon.svg)
   set(input ${CMAKE_CURRENT_SOURCE_DIR}/page/${file})

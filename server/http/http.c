@@ -12,7 +12,7 @@
 #include "server/host/clock.h"
 #include "server/host/thread.h"
 #include "server/http/routes.h"
-#include "server/net/socket.h"
+#include "server/net/binding.h"
 
 enum {
     MAX_HEADER_BYTES = 16 * 1024,
@@ -81,27 +81,13 @@ static struct bufferevent *on_accept(struct event_base *base, void *context) {
     return stream;
 }
 
-static bool listen_on(struct http *http, const char *address) {
-    const struct config *config = http->site.facts->config;
-    int port = (int)config_value(&config->http_port);
-    bool is_optional = address[0] == '-';
-    address += is_optional;
-
-    const char *why;
-    int fd = socket_listen(address, port, (int)config_value(&config->tcp_backlog), &why);
-    if (fd < 0 && is_optional && socket_address_is_missing(errno))
-        return true;
-    if (fd < 0) {
-        log_warning("Cannot listen for HTTP on %s port %d: %s", address, port, why);
-        return false;
-    }
+static void take_socket(void *context, int fd) {
+    struct http *http = context;
     struct evconnlistener *source = evconnlistener_new(
         http->base, NULL, NULL, LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC, 0, fd);
     evhttp_bind_listener(http->server, source);
     evconnlistener_set_error_cb(source, on_accept_error);
     http->sockets[http->socket_count++] = source;
-    log_notice("Listening for HTTP on %s port %d", address, port);
-    return true;
 }
 
 /* ---- Starting and stopping ---- */
@@ -167,11 +153,10 @@ static bool start(struct server_facts *facts, void **state) {
     struct http *http = create(facts);
     if (http == NULL)
         return false;
-    for (size_t i = 0; i < config->bind_count; i++) {
-        if (!listen_on(http, config->bind[i])) {
-            destroy(http);
-            return false;
-        }
+    if (!binding_listen(config, (int)config_value(&config->http_port), " for HTTP", take_socket,
+                        http)) {
+        destroy(http);
+        return false;
     }
     for (struct stats *stats = facts->stats.first; stats; stats = stats->next)
         stats->latency.is_on = true;

@@ -5,6 +5,7 @@
 #include <event2/http.h>
 #include <stdio.h>
 
+#include "server/http/guard.h"
 #include "server/http/health.h"
 #include "server/http/host.h"
 #include "server/http/live.h"
@@ -12,7 +13,9 @@
 #include "server/http/page.h"
 
 enum {
-    HTTP_MISDIRECTED = 421
+    HTTP_NEEDS_PASSWORD = 401,
+    HTTP_DENIED = 403,
+    HTTP_MISDIRECTED = 421,
 };
 
 static const struct page_file {
@@ -71,7 +74,39 @@ static const struct page_file *find_page_file(const char *path) {
     return NULL;
 }
 
+static int socket_of(struct evhttp_request *request) {
+    return bufferevent_getfd(
+        evhttp_connection_get_bufferevent(evhttp_request_get_connection(request)));
+}
+
+static const char *header_of(struct evhttp_request *request, const char *name) {
+    return evhttp_find_header(evhttp_request_get_input_headers(request), name);
+}
+
+/* Returns true if it has answered with a refusal. */
+static bool guard_key_names(struct evhttp_request *request, const struct config *config) {
+    enum guard_verdict verdict =
+        guard_judge(config, socket_of(request), header_of(request, "Authorization"));
+    if (verdict == GUARD_ASKS_FOR_PASSWORD) {
+        evhttp_add_header(evhttp_request_get_output_headers(request), "WWW-Authenticate",
+                          "Basic realm=\"capr-kvd\", charset=\"UTF-8\"");
+        answer_with_line(request, HTTP_NEEDS_PASSWORD, "This page needs a user and a password.");
+    } else if (verdict == GUARD_DENIES_USER) {
+        answer_with_line(request, HTTP_DENIED,
+                         "This page needs a user who may run CONFLICTS KEYS.");
+    } else if (verdict == GUARD_DENIES_MACHINE) {
+        answer_with_line(request, HTTP_DENIED,
+                         "In protected mode this page is for the server's own machine only. Set "
+                         "requirepass, or protected-mode no.");
+    }
+    return verdict != GUARD_ALLOWS;
+}
+
+/* The page is guarded as well as its figures, so that a browser asks when it is opened. */
 static void answer_path(struct evhttp_request *request, const struct site *site, const char *path) {
+    bool shows_keys = strcmp(path, "/") == 0 || strcmp(path, "/live.json") == 0;
+    if (shows_keys && guard_key_names(request, site->facts->config))
+        return;
     const struct page_file *file = find_page_file(path);
     struct buffer body = {0};
     if (file) {
@@ -90,13 +125,6 @@ static void answer_path(struct evhttp_request *request, const struct site *site,
     buffer_free(&body);
 }
 
-static bool is_for_this_host(struct evhttp_request *request, const struct config *config) {
-    struct bufferevent *stream =
-        evhttp_connection_get_bufferevent(evhttp_request_get_connection(request));
-    return host_is_allowed(config, bufferevent_getfd(stream),
-                           evhttp_find_header(evhttp_request_get_input_headers(request), "Host"));
-}
-
 static void on_request(struct evhttp_request *request, void *context) {
     const struct site *site = context;
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
@@ -106,7 +134,8 @@ static void on_request(struct evhttp_request *request, void *context) {
         evhttp_add_header(headers, "Allow", "GET, HEAD");
         evhttp_add_header(headers, "Connection", "close");
         answer_with_line(request, HTTP_BADMETHOD, "This port is read-only: use GET or HEAD.");
-    } else if (!is_for_this_host(request, site->facts->config)) {
+    } else if (!host_is_allowed(site->facts->config, socket_of(request),
+                                header_of(request, "Host"))) {
         answer_with_line(request, HTTP_MISDIRECTED,
                          "On a loopback address, the Host header must be localhost, a numeric "
                          "address, or a name in the bind setting.");

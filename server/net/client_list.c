@@ -22,8 +22,11 @@ void client_list_remove(struct client_list *list, struct client_card *card) {
     *(card->next ? &card->next->previous : &list->newest) = card->previous;
     list->count--;
     pthread_mutex_unlock(&list->mutex);
+}
 
+void client_card_free(struct client_card *card) {
     free(card->name);
+    free(card->user_name);
     free(card->library_name);
     free(card->library_version);
 }

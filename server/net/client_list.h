@@ -1,29 +1,31 @@
 /* What any thread may know about each client, for CLIENT LIST and INFO. */
 #pragma once
 
-#include <netinet/in.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/un.h>
 
 #include "server/commands/command.h"
 #include "server/exec/channels.h"
 
 enum {
-    ADDRESS_TEXT_BYTES = INET6_ADDRSTRLEN + sizeof "[]:65535"
+    ADDRESS_TEXT_BYTES = sizeof(struct sockaddr_un) + sizeof ":0" /* a path is the longest */
 };
 
 struct client_card {
     /* Fixed. */
     uint64_t id;
     int fd;
+    bool is_on_unix_socket;
     int64_t connected_ms;
     char address[ADDRESS_TEXT_BYTES];
     char local_address[ADDRESS_TEXT_BYTES];
 
     /* Set by the client's loop under the list's mutex. From malloc(), or NULL. */
     char *name;
+    char *user_name; /* NULL until it signs in */
     char *library_name;
     char *library_version;
 
@@ -57,5 +59,7 @@ struct client_list {
 /* Gives the card its id, unless the list already has `limit` cards. */
 bool client_list_add(struct client_list *list, struct client_card *card, size_t limit);
 
-/* Also frees its names. */
 void client_list_remove(struct client_list *list, struct client_card *card);
+
+/* Frees its names. A block that is still running can set them after the card has been removed. */
+void client_card_free(struct client_card *card);

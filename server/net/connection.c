@@ -1,21 +1,22 @@
 #include "server/net/connection.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "server/access/access.h"
 #include "server/exec/pipeline.h"
 #include "server/exec/wakeups.h"
 #include "server/host/clock.h"
-#include "server/host/log.h"
+#include "server/net/connection_limits.h"
 #include "server/net/socket.h"
 
 enum {
     /* Replies are sent, and limits checked, at least this often within one burst of requests. */
     FLUSH_BYTES = 256 * 1024,
-    /* A connection that cannot take requests for now stops reading at this much. */
+    /* A connection that cannot take requests for now stops reading at this much, unless it is
+     * blocked: that may last for ever, and a hang-up would be stuck behind the unread input. */
     READ_AHEAD_BYTES = 1024 * 1024,
     /* An empty buffer is freed at once if it is larger than this, and otherwise when idle. */
     KEPT_BUFFER_BYTES = 4 * 1024 * 1024,
@@ -25,10 +26,6 @@ enum {
 
 static struct stats *stats_of(struct connection *c) {
     return &c->set->executor.stats;
-}
-
-static size_t output_waiting(const struct connection *c) {
-    return c->session.out.buffer.len - c->output_sent;
 }
 
 #define PUBLISH(field, value) atomic_store_explicit(&c->card.field, value, memory_order_relaxed)
@@ -42,7 +39,7 @@ static void update_card(struct connection *c) {
     PUBLISH(watched_keys, session->watch ? stm_watch_size(session->watch) : 0);
     PUBLISH(input_bytes, connection_input_waiting(c));
     PUBLISH(input_capacity, c->input.capacity);
-    PUBLISH(output_bytes, output_waiting(c));
+    PUBLISH(output_bytes, connection_output_waiting(c));
     PUBLISH(output_capacity, session->out.buffer.capacity);
     for (enum channel_kind kind = 0; kind < CHANNEL_KINDS; kind++)
         PUBLISH(subscriptions[kind], session->subscription_counts[kind]);
@@ -61,15 +58,20 @@ void connection_close(struct connection *c) {
         event_free(c->writable);
         if (c->timeout)
             event_free(c->timeout);
+        if (c->handshake)
+            event_free(c->handshake);
         client_list_remove(&c->set->facts->clients, &c->card);
         list_remove(&c->in_parked);
         list_remove(&c->in_set);
+        tls_close(c->tls);
         close(c->fd);
         c->fd = -1;
     }
     if (c->session.running || c->session.waiter)
         return;
+    access_end(&c->session);
     session_free(&c->session);
+    client_card_free(&c->card);
     buffer_free(&c->input);
     free(c);
 }
@@ -95,9 +97,9 @@ static void set_waiting(struct event *event, bool *is_waiting, bool should_wait)
 /* The functions that return bool return false if the connection must be closed. */
 
 static size_t output_released(struct connection *c) {
-    if (output_waiting(c) == 0 || c->session.errand)
+    if (connection_output_waiting(c) == 0 || c->session.errand)
         return 0;
-    size_t bytes = reply_hold_release(&c->hold, &c->session, output_waiting(c));
+    size_t bytes = reply_hold_release(&c->hold, &c->session, connection_output_waiting(c));
     if (c->hold.batch_awaits && list_is_empty(&c->in_held))
         list_append(&c->set->held, &c->in_held);
     return bytes;
@@ -110,7 +112,8 @@ static bool send_output(struct connection *c) {
         set_waiting(c->writable, &c->is_writing, false);
         return true;
     }
-    ssize_t sent = socket_send(c->fd, output->data + c->output_sent, released);
+    const char *bytes = output->data + c->output_sent;
+    ssize_t sent = c->tls ? tls_send(c->tls, bytes, released) : socket_send(c->fd, bytes, released);
     if (sent < 0 && errno != EAGAIN && errno != EINTR)
         return false;
     if (sent > 0) {
@@ -123,44 +126,9 @@ static bool send_output(struct connection *c) {
     return true;
 }
 
-static bool cut_off(struct connection *c, enum stat stat, const char *setting) {
-    log_warning("Closing client id=%" PRIu64 " addr=%s, which is over %s", c->card.id,
-                c->card.address, setting);
-    stats_add(stats_of(c), stat, 1);
-    return false;
-}
-
-static bool check_output_limit(struct connection *c) {
-    const struct config *config = c->set->facts->config;
-    const struct output_limit *limit =
-        c->session.subscription_total ? &config->pubsub_output_limit : &config->normal_output_limit;
-    int64_t waiting = (int64_t)output_waiting(c);
-    int64_t hard = config_value(&limit->hard_bytes);
-    int64_t soft = config_value(&limit->soft_bytes);
-    if (soft == 0 || waiting < soft)
-        c->over_soft_limit_since_ms = 0;
-    else if (c->over_soft_limit_since_ms == 0)
-        c->over_soft_limit_since_ms = c->set->now_ms;
-
-    bool is_over =
-        (hard && waiting >= hard) ||
-        (c->over_soft_limit_since_ms && (c->set->now_ms - c->over_soft_limit_since_ms) / 1000 >
-                                            config_value(&limit->soft_seconds));
-    return !is_over || cut_off(c, STAT_OUTPUT_LIMIT_DISCONNECTS, "client-output-buffer-limit");
-}
-
-/* Input that is only waiting its turn does not count: the client has done nothing wrong. */
-static bool check_input_limit(struct connection *c) {
-    size_t held = session_queued_bytes(&c->session);
-    if (pipeline_is_open(&c->session))
-        held += connection_input_waiting(c);
-    return (int64_t)held <= config_value(&c->set->facts->config->query_buffer_limit_bytes) ||
-           cut_off(c, STAT_QUERY_LIMIT_DISCONNECTS, "client-query-buffer-limit");
-}
-
 static bool flush(struct connection *c) {
-    bool is_alive = !c->is_cut_off && check_output_limit(c) && (c->is_writing || send_output(c));
-    c->output_at_flush = output_waiting(c);
+    bool is_alive = !c->is_cut_off && limits_check_output(c) && (c->is_writing || send_output(c));
+    c->output_at_flush = connection_output_waiting(c);
     return is_alive;
 }
 
@@ -168,7 +136,9 @@ void connection_attend_to(struct session *session) {
     struct connection *c = container_of(session, struct connection, session);
     if (list_is_empty(&c->in_to_attend))
         list_append(&c->set->to_attend, &c->in_to_attend);
-    if (output_waiting(c) > c->output_at_flush + FLUSH_BYTES && !flush(c))
+    /* A message can overtake the news that its subscriber may no longer hear it. */
+    bool is_lost = !session->is_ending && access_is_stale(session) && !access_follow(session);
+    if (is_lost || (connection_output_waiting(c) > c->output_at_flush + FLUSH_BYTES && !flush(c)))
         c->is_cut_off = session->is_ending = true;
 }
 
@@ -208,12 +178,18 @@ static bool run_requests(struct connection *c, struct slice input, size_t *done)
     while (pipeline_is_open(session) && *done < input.len) {
         size_t flush_at = session->out.buffer.len + FLUSH_BYTES;
         struct slice rest = {input.data + *done, input.len - *done};
+        bool is_stranger = session->is_stranger;
+        if (is_stranger)
+            rest.len = limits_admit_request(c, rest);
+        if (rest.len == 0)
+            break;
         *done += pipeline_run(session, &c->parser, rest, flush_at);
         if (session->must_retry)
             list_append(&c->set->parked, &c->in_parked);
-        if (session->out.buffer.len <= flush_at)
+        bool is_full = session->out.buffer.len > flush_at;
+        if (!is_full && !is_stranger)
             break;
-        if (!flush(c))
+        if (is_full && !flush(c))
             return false;
     }
     return true;
@@ -228,12 +204,12 @@ static bool run_buffered_requests(struct connection *c) {
 
 bool connection_settle(struct connection *c) {
     const struct session *session = &c->session;
-    if (!check_input_limit(c))
+    if (!limits_check_input(c))
         return false;
     update_card(c); /* before the client can have its reply and ask another loop about itself */
     if (!flush(c))
         return false;
-    PUBLISH(output_bytes, output_waiting(c));
+    PUBLISH(output_bytes, connection_output_waiting(c));
     struct stats *stats = stats_of(c);
     if (stats->latency.is_on)
         latency_end_burst(&stats->latency, stats->counts[STAT_COMMANDS], session->must_retry,
@@ -244,10 +220,10 @@ bool connection_settle(struct connection *c) {
     bool is_open = pipeline_is_open(session);
     set_waiting(c->readable, &c->is_reading,
                 !c->has_hung_up && !session->is_ending &&
-                    !reply_hold_is_full(&c->hold, output_waiting(c)) &&
-                    (is_open || connection_input_waiting(c) < READ_AHEAD_BYTES));
+                    !reply_hold_is_full(&c->hold, connection_output_waiting(c)) &&
+                    (is_open || session->waiter || connection_input_waiting(c) < READ_AHEAD_BYTES));
     bool has_more_to_run = !session->is_ending && !(c->has_hung_up && is_open);
-    return has_more_to_run || output_waiting(c) != 0;
+    return has_more_to_run || connection_output_waiting(c) != 0;
 }
 
 bool connection_run_received(struct connection *c) {
@@ -276,24 +252,6 @@ void connection_resume(struct connection *c) {
         connection_close(c);
 }
 
-struct connection *connection_create(int fd, struct server_facts *facts) {
-    struct connection *c = mem_alloc_lines(sizeof *c);
-    c->fd = c->card.fd = fd;
-    c->card.active_ms = c->card.connected_ms = clock_unix_ms();
-    c->card.queued_commands = -1;
-    c->card.protocol = RESP2;
-    socket_describe(fd, c->card.address, c->card.local_address, ADDRESS_TEXT_BYTES);
-    if (client_list_add(&facts->clients, &c->card,
-                        (size_t)config_value(&facts->config->maxclients)))
-        return c;
-
-    static const char refusal[] = "-ERR max number of clients reached\r\n";
-    socket_send(fd, refusal, sizeof refusal - 1);
-    close(fd);
-    free(c);
-    return NULL;
-}
-
 void connection_join(struct connection *c, struct connection_set *set,
                      event_callback_fn on_readable) {
     c->set = set;
@@ -305,6 +263,9 @@ void connection_join(struct connection *c, struct connection_set *set,
     list_init(&c->in_to_attend);
     c->readable = event_new(set->base, c->fd, EV_READ | EV_PERSIST, on_readable, c);
     c->writable = event_new(set->base, c->fd, EV_WRITE | EV_PERSIST, on_writable, c);
+}
+
+void connection_start_reading(struct connection *c) {
     set_waiting(c->readable, &c->is_reading, true);
 }
 
@@ -314,7 +275,7 @@ static void free_if_empty(struct buffer *buffer) {
 }
 
 void connection_sweep(struct connection *c) {
-    if (!check_output_limit(c)) {
+    if (!limits_check_output(c) || !limits_check_silence(c)) {
         connection_close(c);
     } else if (c->set->now_ms - c->card.active_ms >= IDLE_MS) {
         free_if_empty(&c->input);

@@ -16,6 +16,7 @@
 #include "server/host/clock.h"
 #include "server/net/reply_hold.h"
 #include "server/net/server.h"
+#include "server/net/tls.h"
 
 enum {
     READ_BYTES = 128 * 1024
@@ -31,6 +32,7 @@ struct connection_set {
     struct link held;      /* those whose output waits for the log */
     struct link to_attend; /* see connection_attend_to() */
     int64_t now_ms;
+    uint64_t users_version; /* that its sessions have followed */
 
     /* A round: every ready socket is read, then their requests are run, then the replies are sent.
      * Cache misses overlap, and a client with many connections is woken once. */
@@ -44,7 +46,9 @@ struct connection_set {
 struct connection {
     struct session session;
     struct connection_set *set;
-    int fd; /* -1 once closed */
+    struct tls *tls;   /* NULL on a plain socket */
+    int fd;            /* -1 once closed */
+    bool is_unwelcome; /* by protected mode: it will be told so, and nothing is read */
     bool is_reading;
     bool is_writing; /* waiting for room in the socket */
     bool has_hung_up;
@@ -62,7 +66,8 @@ struct connection {
 
     struct event *readable;
     struct event *writable;
-    struct event *timeout; /* of a blocked request; made at first use */
+    struct event *timeout;   /* of a blocked request; made at first use */
+    struct event *handshake; /* until TLS is set up */
     struct link in_set;
     struct link in_round;
     struct link in_parked;
@@ -76,6 +81,10 @@ static inline size_t connection_input_waiting(const struct connection *c) {
     return c->input.len - c->input_done;
 }
 
+static inline size_t connection_output_waiting(const struct connection *c) {
+    return c->session.out.buffer.len - c->output_sent;
+}
+
 static inline void connections_tell_time(struct connection_set *set) {
     int64_t now_us = clock_unix_us();
     set->executor.stats.latency.burst_started_us = now_us;
@@ -83,13 +92,10 @@ static inline void connections_tell_time(struct connection_set *set) {
     stm_map_set_time(set->executor.map, set->now_ms);
 }
 
-/* Any thread may call it. Returns NULL, having told the client and closed the socket, if there are
- * too many clients. */
-struct connection *connection_create(int fd, struct server_facts *facts);
-
 /* On its loop's thread, as is everything below. `on_readable` is given the connection. */
 void connection_join(struct connection *c, struct connection_set *set,
                      event_callback_fn on_readable);
+void connection_start_reading(struct connection *c);
 
 /* The two halves of a burst of work. The first runs what it can of `received`, and keeps the rest.
  * The second sends the replies, and decides what to wait for next. Each returns false if the

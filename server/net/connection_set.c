@@ -2,8 +2,11 @@
 
 #include <errno.h>
 
+#include "server/access/access.h"
+#include "server/access/users.h"
 #include "server/exec/handoff.h"
 #include "server/exec/pipeline.h"
+#include "server/net/admission.h"
 #include "server/net/socket.h"
 
 enum {
@@ -11,6 +14,22 @@ enum {
     ROUND_CONNECTIONS = 32,
     ROUND_BYTES = 16 * 1024,
 };
+
+_Static_assert(READ_BYTES - ROUND_BYTES >= TLS_RECORD_BYTES, "a read has room for a whole record");
+
+/* One that is ending runs nothing more, and may be owed the reply to its own deletion. */
+static void follow_users(struct connection_set *set) {
+    uint64_t version = users_version;
+    if (__builtin_expect(version == set->users_version, 1))
+        return;
+    set->users_version = version;
+    for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
+        struct connection *c = container_of(link, struct connection, in_set);
+        next = link->next;
+        if (!c->session.is_ending && !access_follow(&c->session))
+            connection_close(c);
+    }
+}
 
 /* A pipeline prefetches for itself. This does the same across clients that send one at a time. */
 static void prefetch_round(struct connection_set *set) {
@@ -40,6 +59,7 @@ static bool leave_round(struct connection *c) {
 
 void connections_run_round(struct connection_set *set) {
     connections_tell_time(set);
+    follow_users(set);
     if (set->round_size > 1)
         prefetch_round(set);
     for_each_in_round(set, connection_run_received);
@@ -52,7 +72,9 @@ static void on_readable(evutil_socket_t fd, short events, void *context) {
     struct connection *c = context;
     struct connection_set *set = c->set;
     char *room = set->input + set->input_used;
-    ssize_t received = socket_receive(fd, room, sizeof set->input - set->input_used);
+    size_t room_bytes = sizeof set->input - set->input_used;
+    ssize_t received =
+        c->tls ? tls_receive(c->tls, room, room_bytes) : socket_receive(fd, room, room_bytes);
     if (received < 0) {
         if (errno != EAGAIN && errno != EINTR)
             connection_close(c);
@@ -78,8 +100,10 @@ void connection_push(struct connection *_Atomic *stack, struct connection *conne
 }
 
 void connections_adopt(struct connection_set *set, struct connection *_Atomic *stack) {
-    for (struct connection *c = atomic_exchange(stack, NULL); c; c = c->next_arrival) {
+    for (struct connection *c = atomic_exchange(stack, NULL), *next; c; c = next) {
+        next = c->next_arrival;
         connection_join(c, set, on_readable);
+        admission_open(c);
     }
 }
 
@@ -127,6 +151,7 @@ static void resume_held(struct connection_set *set) {
 
 void connections_check_inbox(struct connection_set *set) {
     connections_tell_time(set);
+    follow_users(set);
     if (executor_answer_ring(&set->executor)) {
         resume_held(set);
         struct link retrying;

@@ -1,8 +1,9 @@
-/* TCP sockets, all non-blocking. */
+/* TCP and Unix sockets, all non-blocking. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <sys/socket.h>
 #include <sys/types.h>
 
@@ -13,7 +14,17 @@ int socket_listen(const char *address, int port, int backlog, const char **why);
 /* Whether socket_listen() failed only because this machine has no such address. */
 bool socket_address_is_missing(int error);
 
-/* Writes both ends as "host:port", each into `size` bytes. */
+/* Replaces a socket that is at `path`, but nothing else. A `mode` of 0 leaves it to the umask.
+ * Returns -1, with errno set, if it cannot. */
+int socket_listen_unix(const char *path, mode_t mode, int backlog);
+
+/* A peer that is gone is noticed after about twice this long. 0 does nothing. */
+void socket_keep_alive(int fd, int64_t silence_s);
+
+/* Whether it is on a Unix socket or a loopback address. When it cannot tell, it says no. */
+bool socket_peer_is_local(int fd);
+
+/* Writes both ends as "host:port", or as "path:0", each into `size` bytes. */
 void socket_describe(int fd, char *peer, char *local, size_t size);
 
 static inline ssize_t socket_receive(int fd, void *bytes, size_t len) {

@@ -42,10 +42,10 @@ def test_config_answers_as_redis_does(protocol, server, redis):
 
 def test_a_refused_pair_leaves_every_setting_alone(client):
     before = settings(client, "*")
-    reply = client.call("CONFIG", "SET", "maxclients", 5, "txn-policy", "abort", "timeout", 9)
+    reply = client.call("CONFIG", "SET", "maxclients", 5, "txn-policy", "abort", "timeout", "x")
     assert reply == Error(
         "ERR CONFIG SET failed (possibly related to argument 'timeout') - "
-        'not implemented: the only value accepted is "0"'
+        "argument couldn't be parsed into an integer"
     )
     assert settings(client, "*") == before
 

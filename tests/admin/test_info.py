@@ -12,6 +12,10 @@ SECTIONS = "Server Clients Memory Persistence Stats Replication CPU Cluster Tran
 
 # Redis has had these only since the oracle's version.
 NEWER_FIELDS = {
+    "acl_access_denied_auth",
+    "acl_access_denied_channel",
+    "acl_access_denied_cmd",
+    "acl_access_denied_key",
     "client_query_buffer_limit_disconnections",
     "client_output_buffer_limit_disconnections",
 }

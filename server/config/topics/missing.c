@@ -7,7 +7,5 @@ const struct setting settings_missing[] = {
     {"appendonly", &kind_unimplemented, "no", SETTING_LIVE},
     {"maxmemory", &kind_unimplemented, "0", SETTING_LIVE},
     {"maxmemory-policy", &kind_unimplemented, "noeviction", SETTING_LIVE},
-    {"timeout", &kind_unimplemented, "0", SETTING_LIVE},
-    {"protected-mode", &kind_unimplemented, "no", SETTING_LIVE},
     {0},
 };
