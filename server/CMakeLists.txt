@@ -2,6 +2,7 @@
 add_subdirectory(host)
 add_subdirectory(config)
 add_subdirectory(values)
+add_subdirectory(storage/rdb)
 add_subdirectory(commands)
 add_subdirectory(exec)
 add_subdirectory(access)

@@ -27,6 +27,7 @@ struct stm_map {
     /* What every commit reads, and few write. */
     _Atomic int64_t now_ms;
     _Atomic uint64_t newest_snapshot;    /* of those that are open, or 0 */
+    _Atomic uint64_t oldest_snapshot;    /* a hint: none below it is open */
     _Atomic uint32_t membership_readers; /* registered, or marked and not yet rolled back */
     _Atomic uint32_t reservers;
     _Atomic bool has_stamps;   /* set under a stripe's lock, before the first is left there */

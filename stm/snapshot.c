@@ -3,12 +3,18 @@
 #include "stm/stash.h"
 #include "stm/stripes.h"
 
-struct snapshot *snapshot_open(struct stm_thread *worker) {
+static void note_oldest(struct stm_map *map) {
+    const struct snapshot *oldest = map->snapshots;
+    while (oldest && oldest->older)
+        oldest = oldest->older;
+    hint_store(&map->oldest_snapshot, oldest ? oldest->id : 0);
+}
+
+struct snapshot *snapshot_open_locked(struct stm_thread *worker) {
     struct stm_map *map = worker->map;
     struct snapshot *snapshot =
         mem_alloc(sizeof *snapshot + (map->databases + 1) * sizeof snapshot->spaces[0]);
 
-    stripe_lock(worker, 0); /* keeps out a flush, which needs every stripe */
     for (uint32_t db = 0; db <= map->databases; db++) {
         snapshot->spaces[db] = map_space(map, db);
         space_retain(snapshot->spaces[db]);
@@ -25,10 +31,17 @@ struct snapshot *snapshot_open(struct stm_thread *worker) {
         snapshot->id = ++map->last_snapshot;
         seam_store(&map->newest_snapshot, snapshot->id);
     } while (seam_load(&map->now_ms) != snapshot->now_ms);
+    note_oldest(map);
     leaf_unlock(&map->snapshot_latch);
-    stripe_unlock(map, 0);
 
     thread_count(worker, STM_COUNT_SNAPSHOTS, 1);
+    return snapshot;
+}
+
+struct snapshot *snapshot_open(struct stm_thread *worker) {
+    stripe_lock(worker, 0); /* keeps out a flush, which needs every stripe */
+    struct snapshot *snapshot = snapshot_open_locked(worker);
+    stripe_unlock(worker->map, 0);
     return snapshot;
 }
 
@@ -40,6 +53,7 @@ void snapshot_close(struct snapshot *snapshot, struct stm_thread *worker) {
         link = &(*link)->older;
     *link = snapshot->older;
     seam_store(&map->newest_snapshot, map->snapshots ? map->snapshots->id : 0);
+    note_oldest(map);
     leaf_unlock(&map->snapshot_latch);
 
     for (uint32_t db = 0; db <= map->databases; db++) {

@@ -19,3 +19,6 @@ struct snapshot {
 /* Neither may be called with a stripe held. */
 struct snapshot *snapshot_open(struct stm_thread *worker);
 void snapshot_close(struct snapshot *snapshot, struct stm_thread *worker);
+
+/* For a caller who holds stripe 0. */
+struct snapshot *snapshot_open_locked(struct stm_thread *worker);

@@ -21,6 +21,7 @@ struct space {
     struct table stashes[STRIPES];         /* see stash.h */
     _Atomic uint64_t stashed_for[STRIPES]; /* the newest snapshot that a stash there serves */
     _Atomic uint64_t has_stashes[STRIPE_WORDS];
+    _Atomic uint64_t walked; /* see space_note_walked() */
 
     _Atomic bool ever_had_keys;
     _Atomic bool ever_had_deadlines;
@@ -41,6 +42,17 @@ void space_retain(struct space *space);
 void space_release(struct space_pool *pool, struct space *space);
 
 void space_pool_free(struct space_pool *pool);
+
+/* The walk of `snapshot` will not look again at the stripes below `end`. Only the latest such news
+ * is kept. It stays true, so missing it costs no more than a stash. */
+static inline void space_note_walked(struct space *space, uint64_t snapshot, uint32_t end) {
+    hint_store(&space->walked, snapshot * (STRIPES + 1) + end);
+}
+
+static inline bool space_is_walked(const struct space *space, uint64_t snapshot, uint32_t stripe) {
+    uint64_t walked = hint_load(&space->walked);
+    return walked / (STRIPES + 1) == snapshot && stripe < walked % (STRIPES + 1);
+}
 
 static inline struct stm_entry *space_find(const struct space *space, uint64_t hash,
                                            struct slice name) {

@@ -36,16 +36,18 @@ bool stash_find(const struct space *space, uint64_t hash, struct slice name, uin
     return slot && stash_chain_find(slot_entry(*slot), snapshot, value);
 }
 
-static bool is_needed(const struct stash *stash, const struct snapshot *open) {
-    while (open && open->id > stash->until)
+static bool is_needed(const struct stash *stash, const struct snapshot *open,
+                      const struct space *space, uint32_t stripe) {
+    while (open && (open->id > stash->until || space_is_walked(space, open->id, stripe)))
         open = open->older;
     return open && open->id > stash->after;
 }
 
-static struct stash *prune_chain(struct stm_thread *thread, struct stash *head) {
+static struct stash *prune_chain(struct stm_thread *thread, struct stash *head,
+                                 const struct space *space, uint32_t stripe) {
     for (struct stash **link = &head; *link;) {
         struct stash *stash = *link;
-        if (is_needed(stash, thread->map->snapshots)) {
+        if (is_needed(stash, thread->map->snapshots, space, stripe)) {
             link = &stash->older;
             continue;
         }
@@ -57,14 +59,14 @@ static struct stash *prune_chain(struct stm_thread *thread, struct stash *head) 
     return head;
 }
 
-static void prune_stripe(struct stm_thread *thread, struct space *space, uint32_t stripe) {
+void stash_prune(struct stm_thread *thread, struct space *space, uint32_t stripe) {
     struct table *table = &space->stashes[stripe];
     uint64_t stashed_for = 0;
 
     leaf_lock(&thread->map->snapshot_latch);
     for (uint64_t *slot = table_first(table, 0); slot;) {
         struct stm_entry *chain = slot_entry(*slot);
-        struct stash *head = prune_chain(thread, chain_head(chain));
+        struct stash *head = prune_chain(thread, chain_head(chain), space, stripe);
         if (head) {
             chain_set_head(chain, head);
             stashed_for = head->until > stashed_for ? head->until : stashed_for;
@@ -86,6 +88,10 @@ static void prune_stripe(struct stm_thread *thread, struct space *space, uint32_
 void stash_keep(struct stm_thread *thread, struct space *space, const struct stm_key *key,
                 struct stm_entry *old, uint64_t newest) {
     uint32_t stripe = stripe_of(key->hash);
+    if (space_is_walked(space, newest, stripe) &&
+        hint_load(&thread->map->oldest_snapshot) == newest)
+        return;
+
     struct table *table = &space->stashes[stripe];
     const uint64_t *slot = table_find(table, tag_of(key->hash), key->name);
     struct stm_entry *chain = slot ? slot_entry(*slot) : NULL;
@@ -109,7 +115,7 @@ void stash_keep(struct stm_thread *thread, struct space *space, const struct stm
     }
     /* If the snapshot has closed meanwhile, its sweep may have passed this stripe already. */
     if (seam_load(&thread->map->newest_snapshot) != newest)
-        prune_stripe(thread, space, stripe);
+        stash_prune(thread, space, stripe);
 }
 
 void stash_sweep(struct stm_thread *worker, struct space *space, uint64_t closed) {
@@ -119,7 +125,7 @@ void stash_sweep(struct stm_thread *worker, struct space *space, uint64_t closed
             if (seam_load(&space->stashed_for[stripe]) < closed)
                 continue;
             stripe_lock(worker, stripe);
-            prune_stripe(worker, space, stripe);
+            stash_prune(worker, space, stripe);
             stripe_unlock(worker->map, stripe);
         }
     }

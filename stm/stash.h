@@ -7,6 +7,7 @@
  * 1. For an open snapshot, a key's value is in the one stash that serves it, or else is current.
  * 2. A stash that serves no open snapshot is freed by whoever made that so: the closer of a
  *    snapshot, or the commit that raced with it.
+ * 3. A walk needs nothing of the stripes that it has passed, and 1 no longer holds for it there.
  *
  * The caller holds the stripe's lock, but for stash_sweep().
  */
@@ -23,6 +24,9 @@ bool stash_chain_find(const struct stm_entry *chain, uint64_t snapshot, struct s
 
 bool stash_find(const struct space *space, uint64_t hash, struct slice name, uint64_t snapshot,
                 struct stm_entry **value);
+
+/* Frees the stripe's stashes that nobody needs. */
+void stash_prune(struct stm_thread *thread, struct space *space, uint32_t stripe);
 
 /* Frees the stashes that only the snapshot `closed` needed. */
 void stash_sweep(struct stm_thread *worker, struct space *space, uint64_t closed);

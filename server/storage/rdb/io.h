@@ -1,6 +1,7 @@
 /* Where Redis's formats come from and go to, and how reading them fails. */
 #pragma once
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
@@ -41,3 +42,13 @@ struct rdb_error {
     uint64_t offset;             /* of the record in which it was found */
     char cause[RDB_CAUSE_BYTES]; /* one line of printable ASCII, with no full stop */
 };
+
+/* For this folder. The first always returns false. */
+__attribute__((cold, format(printf, 4, 5))) bool rdb_error_set(struct rdb_error *error,
+                                                               enum rdb_fault fault,
+                                                               uint64_t offset, const char *format,
+                                                               ...);
+__attribute__((cold, format(printf, 4, 0))) void rdb_error_vset(struct rdb_error *error,
+                                                                enum rdb_fault fault,
+                                                                uint64_t offset, const char *format,
+                                                                va_list args);

@@ -1,7 +1,6 @@
 /* Loading an RDB file into the map. docs/redis-files.md says what is read.
  *
- * 1. The map's clock decides what has expired, and is left out. To replay commands on top of the
- *    file, hold the clock back until they have run.
+ * 1. The map's clock decides what has expired, and is left out.
  * 2. The map must have none of the file's keys. After a failure it has some: flush it.
  * 3. Each key is stored as short work. No effect is staged, and no waiter is woken.
  */
@@ -27,6 +26,7 @@ struct rdb_loading {
     struct stm_map *map;
     const struct config *config; /* for the limits of the encodings */
     bool only_checks;            /* store nothing; a key that comes twice then goes unnoticed */
+    bool keeps_expired;          /* for a replica, or if commands are to be replayed on top */
 
     void (*aux)(void *context, struct slice name, struct slice value);
 

@@ -24,7 +24,8 @@ struct redis_aof_command {
 };
 
 struct redis_aof_reading {
-    /* For a base file or a preamble. Its `progress` also hears of the commands' bytes. */
+    /* For a base file or a preamble, whose expired keys are always kept, since commands follow. Its
+     * `progress` also hears of the commands' bytes. */
     struct rdb_loading loading;
 
     /* One command, or those of one MULTI block. It gets the context of `loading`. To stop, append

@@ -9,7 +9,7 @@
 /* ---- Packed. An absent key counts as an empty one. ---- */
 
 /* Fills in the counts, and returns the soonest deadline of a live field. */
-int64_t packed_hash_open(struct hash *hash);
+int64_t packed_hash_open(struct hash *hash, int64_t cutoff_ms);
 
 bool packed_hash_get(const struct hash *hash, struct pack_element name, struct hash_field *field);
 struct hash_field packed_hash_at(const struct hash *hash, size_t rank);
@@ -25,6 +25,10 @@ enum hash_put_result packed_hash_put(const struct hash *hash, const struct hash_
                                      size_t max_fields);
 bool packed_hash_delete(const struct hash *hash, struct pack_element name);
 
+/* As hash_store(). Returns false, having written nothing, if they do not fit. */
+bool packed_hash_store(const struct hash *hash, const struct slice *strings, size_t count,
+                       const struct hash_limits *limits);
+
 void packed_hash_make_timed(const struct hash *hash);
 void packed_hash_purge(const struct hash *hash);
 int64_t packed_hash_last_deadline(const struct stm_entry *entry);
@@ -36,7 +40,7 @@ void packed_hash_set_key_deadline(const struct hash *hash, int64_t deadline_ms);
 /* Moves the live fields of a packed hash into trees. */
 void tree_hash_convert(const struct hash *hash);
 
-int64_t tree_hash_open(struct hash *hash);
+int64_t tree_hash_open(struct hash *hash, int64_t cutoff_ms);
 
 bool tree_hash_get(const struct hash *hash, struct pack_element name, struct hash_field *field);
 struct hash_field tree_hash_at(const struct hash *hash, size_t rank);

@@ -13,10 +13,15 @@ static void hold_until(const struct hash *hash, int64_t deadline_ms) {
         stm_read_holds_until(hash->txn, &hash->key, deadline_ms);
 }
 
-static void load(struct hash *hash, const struct stm_entry *entry) {
+/* Returns the soonest deadline of a live field. */
+static int64_t look_at(struct hash *hash, const struct stm_entry *entry, int64_t cutoff_ms) {
     hash->entry = entry;
     hash->expired = 0;
-    hold_until(hash, is_tree(entry) ? tree_hash_open(hash) : packed_hash_open(hash));
+    return is_tree(entry) ? tree_hash_open(hash, cutoff_ms) : packed_hash_open(hash, cutoff_ms);
+}
+
+static void load(struct hash *hash, const struct stm_entry *entry) {
+    hold_until(hash, look_at(hash, entry, stm_cutoff(hash->txn)));
 }
 
 static void reload(struct hash *hash) {
@@ -29,6 +34,18 @@ void hash_open(struct hash *hash, struct stm_txn *txn, const struct stm_key *key
     hash->key = *key;
     hash->purging = NULL;
     load(hash, entry);
+}
+
+int64_t hash_view(struct hash *hash, const struct stm_entry *entry, int64_t cutoff_ms) {
+    *hash = (struct hash){0};
+    return look_at(hash, entry, cutoff_ms);
+}
+
+/* Relaxed: whoever meets a timed hash has passed a lock that its maker released. */
+static _Atomic bool any_was_timed;
+
+bool hash_any_was_timed(void) {
+    return atomic_load_explicit(&any_was_timed, memory_order_relaxed);
 }
 
 /* ---- Reading ---- */
@@ -100,6 +117,8 @@ static void prepare_for_deadline(struct hash *hash, int64_t deadline_ms) {
     hold_until(hash, deadline_ms);
     if (hash_is_timed(hash->entry))
         return;
+    if (!hash_any_was_timed())
+        atomic_store_explicit(&any_was_timed, true, memory_order_relaxed);
     if (is_tree(hash->entry))
         tree_hash_make_timed(hash);
     else
@@ -127,6 +146,16 @@ bool hash_put(struct hash *hash, struct slice name, struct slice value, int64_t 
     size_t max_bytes = limits->max_packed_string_bytes;
     return put(hash, &(struct hash_field){pack_string(name), pack_string(value), deadline_ms},
                name.len <= max_bytes && value.len <= max_bytes ? limits->max_packed : 0);
+}
+
+void hash_store(struct hash *hash, const struct slice *strings, size_t count,
+                const struct hash_limits *limits) {
+    if (packed_hash_store(hash, strings, count, limits)) {
+        reload(hash);
+        return;
+    }
+    for (size_t i = 0; i < count; i += 2)
+        hash_put(hash, strings[i], strings[i + 1], STM_NO_DEADLINE, limits);
 }
 
 bool hash_delete(struct hash *hash, struct slice name) {

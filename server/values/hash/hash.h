@@ -37,6 +37,13 @@ struct hash {
 void hash_open(struct hash *hash, struct stm_txn *txn, const struct stm_key *key,
                const struct stm_entry *entry);
 
+/* A hash outside any transaction, without the fields whose deadlines are before `cutoff_ms`. Only
+ * its size and hash_visit() may be used. Returns the soonest deadline of a live field. */
+int64_t hash_view(struct hash *hash, const struct stm_entry *entry, int64_t cutoff_ms);
+
+/* Whether any hash in this process has ever been timed. */
+bool hash_any_was_timed(void);
+
 /* ---- Reading: none of these calls the engine ---- */
 
 bool hash_get(const struct hash *hash, struct slice name, struct hash_field *field);
@@ -61,6 +68,10 @@ struct hash_limits {
 /* Returns whether the field is new. The deadline is STM_NO_DEADLINE, or the one that it has. */
 bool hash_put(struct hash *hash, struct slice name, struct slice value, int64_t deadline_ms,
               const struct hash_limits *limits);
+
+/* Fills an absent key from `count` strings: distinct names and their values, in turn. */
+void hash_store(struct hash *hash, const struct slice *strings, size_t count,
+                const struct hash_limits *limits);
 
 /* Returns whether the field existed. If not, nothing was written. The key goes with its last. */
 bool hash_delete(struct hash *hash, struct slice name);

@@ -49,15 +49,14 @@ static const char *skip_until(const struct hash *hash, const char *at, int64_t m
     return at;
 }
 
-int64_t packed_hash_open(struct hash *hash) {
+int64_t packed_hash_open(struct hash *hash, int64_t cutoff_ms) {
     struct slice pack = packed_elements(hash->entry);
     if (!hash_is_timed(hash->entry)) {
         hash->live = pack;
         hash->size = packed_count(hash->entry) / PLAIN_STRIDE;
         return STM_NO_DEADLINE;
     }
-    const char *start =
-        skip_until(hash, pack_skip(pack.data), stm_cutoff(hash->txn), &hash->expired);
+    const char *start = skip_until(hash, pack_skip(pack.data), cutoff_ms, &hash->expired);
     hash->live = (struct slice){start, (size_t)(end_of(pack) - start)};
     hash->size = packed_count(hash->entry) / TIMED_STRIDE - hash->expired;
     return hash->size ? packed_hash_at(hash, 0).deadline_ms : STM_NO_DEADLINE;
@@ -151,6 +150,25 @@ bool packed_hash_delete(const struct hash *hash, struct pack_element name) {
     if (at)
         edit(hash, (struct pack_splice){.offset = offset_of(hash, at), .removed = stride_of(hash)});
     return at != NULL;
+}
+
+bool packed_hash_store(const struct hash *hash, const struct slice *strings, size_t count,
+                       const struct hash_limits *limits) {
+    size_t most_bytes = 0;
+    if (count / PLAIN_STRIDE > limits->max_packed)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        most_bytes += strings[i].len + PACK_OVERHEAD_MAX_BYTES;
+        if (strings[i].len > limits->max_packed_string_bytes || most_bytes > PACKED_MAX_BYTES)
+            return false;
+    }
+    char *pack = stm_scratch(hash->txn, most_bytes);
+    char *end = pack;
+    for (size_t i = 0; i < count; i++)
+        end = pack_write(end, pack_string(strings[i]));
+    packed_replace(hash->txn, &hash->key, NULL, KIND_HASH_PACKED,
+                   (struct slice){pack, (size_t)(end - pack)}, count);
+    return true;
 }
 
 /* ---- Deadlines ---- */

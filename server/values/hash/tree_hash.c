@@ -75,7 +75,7 @@ static bool read_if_alive(const struct hash *hash, struct tree_record record,
     return true;
 }
 
-int64_t tree_hash_open(struct hash *hash) {
+int64_t tree_hash_open(struct hash *hash, int64_t cutoff_ms) {
     const struct large_hash *large = large_of(hash->entry);
     hash->size = large->lasting.count;
     if (large->queue.count == 0)
@@ -83,7 +83,7 @@ int64_t tree_hash_open(struct hash *hash) {
 
     struct tree_cursor cursor;
     struct tree_record soonest;
-    tree_seek_key(&large->queue, (uint64_t)stm_cutoff(hash->txn), &cursor);
+    tree_seek_key(&large->queue, (uint64_t)cutoff_ms, &cursor);
     hash->expired = tree_rank(&cursor);
     hash->size += large->queue.count - hash->expired;
     return tree_peek(&cursor, &soonest) ? (int64_t)soonest.key : STM_NO_DEADLINE;

@@ -21,11 +21,16 @@ static void destroy(struct stm_object *object) {
     free(stream);
 }
 
-const struct stm_entry *stream_create(struct stm_txn *txn, const struct stm_key *key) {
+struct stream stream_empty(void) {
     static const struct stm_object_type type = {copy, destroy};
     struct stream empty = {.object = {&type}};
     for (size_t i = 0; i < STREAM_TREES; i++)
         empty.trees[i] = tree_empty(i == STREAM_HOLDINGS ? TREE_NAMES : TREE_PAIRS);
+    return empty;
+}
+
+const struct stm_entry *stream_create(struct stm_txn *txn, const struct stm_key *key) {
+    struct stream empty = stream_empty();
     stm_put_object(txn, key, KIND_STREAM, STM_NO_DEADLINE, &empty.object);
     return stm_read(txn, key);
 }

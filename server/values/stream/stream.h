@@ -31,6 +31,9 @@ struct stream {
     struct tree trees[STREAM_TREES];
 };
 
+/* It holds nothing that needs freeing. Its type's `copy` makes one that can be filled. */
+struct stream stream_empty(void);
+
 /* Gives the key an empty stream, and returns the key's entry. */
 const struct stm_entry *stream_create(struct stm_txn *txn, const struct stm_key *key);
 
