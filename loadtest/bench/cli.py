@@ -36,6 +36,7 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
         metavar="FLAGS",
         help="for capr-kvd, as in --server-flags='--txn-policy abort'",
     )
+    add("--password", metavar="WORD", help="have every server require it, and every client send it")
     options = parser.parse_intermixed_args(arguments)
     if unknown := [name for name in options.workloads if name not in ROWS]:
         parser.error(f"unknown workload {unknown[0]!r}: choose from {', '.join(ROWS)}")
@@ -67,7 +68,7 @@ def median(samples: Sequence[Sample]) -> Sample:
 
 
 def figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.1f}"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.{1 if value >= 10 else 3}f}"
 
 
 def describe(contender: str, samples: Sequence[Sample]) -> str:
@@ -90,7 +91,7 @@ def run_row(bench: Bench, name: str, row: Row, rounds: int) -> bool:
     met = row.is_met(ours / peer)
     target = f"{'<=' if row.lower_is_better else '>='} {row.target:g}"
     verdict = "met" if met else "MISSED"
-    print(f"  {'ratio':<16}{ours / peer:>12.3f}   target {target}: {verdict}", flush=True)
+    print(f"  {'ratio':<16}{ours / peer:>12.4f}   target {target}: {verdict}", flush=True)
     return met
 
 
@@ -99,6 +100,7 @@ def run(options: argparse.Namespace) -> int:
     bench = Bench(
         programs=find_programs(options.build_dir or build(), list(rows.values())),
         server_flags=options.server_flags,
+        password=options.password,
         seconds=QUICK_SAMPLE_SECONDS if options.quick else SAMPLE_SECONDS,
     )
     missed = [name for name, row in rows.items() if not run_row(bench, name, row, options.rounds)]

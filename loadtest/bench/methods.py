@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from bench.processes import BenchError, Finished, Server, run_client, serving, two_cores
 
@@ -26,13 +26,22 @@ class Bench:
 
     programs: Mapping[str, str]  # paths, by the names above
     server_flags: Sequence[str]  # for capr-kvd only
+    password: str | None
     seconds: float  # of one sample: CPU time where that is what counts, otherwise wall time
 
-    def serve(self, name: str, core: int | None = None) -> AbstractContextManager[Server]:
-        return serving(self.programs[name], self.server_flags if name == CAPR_KVD else (), core)
+    def serve(
+        self, name: str, core: int | None = None, flags: str = ""
+    ) -> AbstractContextManager[Server]:
+        own = self.server_flags if name == CAPR_KVD else ()
+        return serving(self.programs[name], [*own, *flags.split()], core, self.password)
 
     def run(self, name: str, server: Server, flags: str, core: int | None = None) -> Finished:
         return run_client(self.programs[name], server, flags.split(), core)
+
+    def load(self, server: Server, flags: str) -> list[dict[str, Any]]:
+        """capr-load's result for each workload of one sample."""
+        done = self.run(CAPR_LOAD, server, f"--json --duration {self.seconds} {flags}")
+        return list(json.loads(done.output)["results"])
 
     def fill(self, server: Server, flags: str = "") -> None:
         self.run(CAPR_LOAD, server, f"-t fill -r {KEYS} {flags}")
@@ -79,12 +88,13 @@ class ServerCpu:
     test: str
     pipeline: int
     prepared_by: str | None = None  # a test that runs as often beforehand, uncounted
+    server_flags: str = ""  # for both
     unit = "requests per server CPU second"
     contenders = (CAPR_KVD, REDIS)
 
     def sample(self, bench: Bench, contender: str) -> Sample:
         server_core, client_core = two_cores()
-        with bench.serve(contender, server_core) as server:
+        with bench.serve(contender, server_core, self.server_flags) as server:
             bench.fill(server)
 
             def cost(requests: int) -> float:
@@ -120,6 +130,11 @@ class ClientCpu:
             return per_cpu_second(cost, self.pipeline, bench.seconds / 3)
 
 
+def _throughput(results: Sequence[Mapping[str, Any]]) -> Sample:
+    lead, *others = results
+    return Sample(lead["rps"], " ".join(f"beside {o['rps']:.0f} {o['workload']}/s" for o in others))
+
+
 @dataclass(frozen=True)
 class Throughput:
     """A capr-load workload, with the server free to use every core."""
@@ -130,8 +145,36 @@ class Throughput:
 
     def sample(self, bench: Bench, contender: str) -> Sample:
         with bench.serve(contender) as server:
-            done = bench.run(CAPR_LOAD, server, f"--json --duration {bench.seconds} {self.flags}")
-        return Sample(json.loads(done.output)["results"][0]["rps"])
+            return _throughput(bench.load(server, self.flags))
+
+
+@dataclass(frozen=True)
+class Policies:
+    """The same with partial rollback and without, and no reservation to end the conflicts."""
+
+    flags: str
+    unit = "transactions per second"
+    contenders = ("partial", "abort")
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        policy = f"--txn-policy {contender} --txn-reserve-after 0"
+        with bench.serve(CAPR_KVD, flags=policy) as server:
+            return _throughput(bench.load(server, self.flags))
+
+
+@dataclass(frozen=True)
+class Beside:
+    """One GET a millisecond while a workload runs. Each is timed from when it was due."""
+
+    workload: str
+    unit = "milliseconds for the 99th percentile of GET"
+    contenders = (CAPR_KVD, REDIS)
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        test = f"{self.workload}+get:clients=1:rate=1000:pipeline=1000"
+        with bench.serve(contender) as server:
+            long, gets = bench.load(server, f"-t {test}")
+        return Sample(gets["latency_ms"]["p99"], f"beside {long['rps']:.0f} {self.workload}/s")
 
 
 @dataclass(frozen=True)
@@ -146,8 +189,7 @@ class Storm:
         if contender != "alone":
             test += "+multi-short:length=1:clients=4:pipeline=16"
         with bench.serve(CAPR_KVD) as server:
-            flags = f"--json --duration {bench.seconds} -r 1000 -t {test}"
-            result = json.loads(bench.run(CAPR_LOAD, server, flags).output)["results"][0]
+            result = bench.load(server, f"-r 1000 -t {test}")[0]
         return Sample(result["latency_ms"]["p50"], f"slowest {result['latency_ms']['max']:.1f}")
 
 

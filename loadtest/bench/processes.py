@@ -22,20 +22,38 @@ class BenchError(Exception):
     """Something could not be measured. The message is for the user."""
 
 
+def _ask(connection: socket.socket, request: bytes) -> bytes:
+    """For a reply of one line."""
+    connection.sendall(request)
+    with connection.makefile("rb") as replies:
+        return replies.readline()
+
+
 @dataclass(frozen=True)
 class Server:
     pid: int
     port: int
+    password: str | None
 
     @property
     def address_flags(self) -> list[str]:
-        return ["-h", HOST, "-p", str(self.port)]
+        return ["-h", HOST, "-p", str(self.port), *(["-a", self.password] if self.password else [])]
+
+    @contextmanager
+    def connect(self, patience_s: float = PATIENCE_S) -> Iterator[socket.socket]:
+        """A connection that has logged in."""
+        with socket.create_connection((HOST, self.port), patience_s) as connection:
+            if self.password:
+                word = self.password.encode()
+                request = b"*2\r\n$4\r\nAUTH\r\n$%d\r\n%b\r\n" % (len(word), word)
+                if not (reply := _ask(connection, request)).startswith(b"+"):
+                    raise BenchError(f"AUTH answered {reply!r}")
+            yield connection
 
     def cpu_seconds(self) -> float:
-        """User and system time of all its threads."""
+        """User and system time of all its threads, and of its children that have ended."""
         after_name = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
-        user_ticks, system_ticks = after_name[11:13]
-        return (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
+        return sum(map(int, after_name[11:15])) / os.sysconf("SC_CLK_TCK")
 
     def resident_bytes(self, field: str = "VmRSS") -> int:
         """Now, or at its highest with "VmHWM"."""
@@ -43,10 +61,8 @@ class Server:
         return int(status.partition(f"{field}:")[2].split()[0]) * 1024
 
     def key_count(self) -> int:
-        with socket.create_connection((HOST, self.port), PATIENCE_S) as connection:
-            connection.sendall(b"DBSIZE\r\n")
-            with connection.makefile("rb") as replies:
-                reply = replies.readline()
+        with self.connect() as connection:
+            reply = _ask(connection, b"DBSIZE\r\n")
         if not reply.startswith(b":"):
             raise BenchError(f"DBSIZE answered {reply!r}")
         return int(reply[1:])
@@ -91,11 +107,13 @@ def _await_ready(name: str, process: subprocess.Popen[bytes], log: Path) -> None
 
 
 @contextmanager
-def serving(program: str, flags: Sequence[str], core: int | None) -> Iterator[Server]:
+def serving(
+    program: str, flags: Sequence[str], core: int | None, password: str | None
+) -> Iterator[Server]:
     """A fresh server on loopback, in an empty folder, with no persistence unless `flags` say so."""
     port = _free_port()
     command = [program, "--bind", HOST, "--save", "", "--appendonly", "no", *flags]
-    command += ["--port", str(port)]
+    command += ["--port", str(port), *(["--requirepass", password] if password else [])]
     with tempfile.TemporaryDirectory(prefix="capr-bench-") as folder:
         log = Path(folder, "server.log")
         with log.open("wb") as output:
@@ -104,7 +122,7 @@ def serving(program: str, flags: Sequence[str], core: int | None) -> Iterator[Se
             )
         try:
             _await_ready(Path(program).name, process, log)
-            yield Server(process.pid, port)
+            yield Server(process.pid, port, password)
         finally:
             process.kill()  # its data are of no further use
             process.wait()

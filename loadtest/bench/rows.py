@@ -10,7 +10,17 @@ from bench.large_values import (
     scored_member,
     small_hash,
 )
-from bench.methods import KEYS, ClientCpu, Memory, Method, ServerCpu, Storm, Throughput
+from bench.methods import (
+    KEYS,
+    Beside,
+    ClientCpu,
+    Memory,
+    Method,
+    Policies,
+    ServerCpu,
+    Storm,
+    Throughput,
+)
 
 
 @dataclass(frozen=True)
@@ -27,9 +37,18 @@ ROWS = {
     "get": Row(ServerCpu("get", pipeline=32), 2),
     "set": Row(ServerCpu("set", pipeline=32), 2.5),
     "get-unpipelined": Row(ServerCpu("get", pipeline=1), 1.1),
+    "set-logged": Row(
+        ServerCpu("set", 32, server_flags="--appendonly yes --appendfsync everysec"), 2
+    ),
     "multi-short": Row(Throughput(f"-t multi-short --length 4 -r {KEYS} -c 8 -P 50"), 2),
     "multi-long": Row(Throughput(f"-t multi-long --length 1000 -r {KEYS} -c 8 -P 1"), 4),
     "memory": Row(Memory(value_bytes=16), 0.5, lower_is_better=True),
+    "script-short": Row(Throughput("-t script-short"), 1.2),
+    "report": Row(Throughput("-t report"), 2.2),
+    "beside": Row(Beside("report"), 0.01, lower_is_better=True),
+    "late-conflict": Row(Throughput("-t late-conflict"), 1.5),
+    "late-conflict-policies": Row(Policies("-t late-conflict"), 2.5),
+    "audit": Row(Throughput("-t audit"), 2),
     "storm": Row(Storm(), 10, lower_is_better=True),
     **{
         test: Row(ServerCpu(test, 32, prepared_by="lpush" if test == "lpop" else None), 1.2)

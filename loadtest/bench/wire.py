@@ -1,10 +1,9 @@
 """A minimal client, for the requests that no load generator makes."""
 
-import socket
 import time
 from collections.abc import Iterable, Sequence
 
-from bench.processes import CLIENT_PATIENCE_S, HOST, BenchError, Server
+from bench.processes import CLIENT_PATIENCE_S, BenchError, Server
 
 Request = Sequence[object]
 
@@ -24,7 +23,7 @@ def encode(requests: Iterable[Request]) -> bytes:
 def send(server: Server, requests: bytes) -> float:
     """Sends them all, and returns the seconds until the last reply. None may be an error."""
     replies = bytearray(b"\n")
-    with socket.create_connection((HOST, server.port), CLIENT_PATIENCE_S) as connection:
+    with server.connect(CLIENT_PATIENCE_S) as connection:
         started = time.perf_counter()
         connection.sendall(requests)
         connection.sendall(encode([LAST_REQUEST]))

@@ -2,6 +2,8 @@
  * flags, and its own suffixes. A companion ignores the flags, and takes its owner's keys. */
 #include "loadtest/load/plan.h"
 
+#include <openssl/sha.h>
+
 #include "base/mem.h"
 #include "loadtest/load/console.h"
 #include "loadtest/load/workloads/catalog.h"
@@ -78,20 +80,36 @@ static void settle(struct stream *stream, const struct settings *flags) {
 static void settle_companion(struct stream *stream, const struct stream *owner) {
     if (settings_has(&stream->settings, SETTING_KEYS))
         console_misuse("%s takes its keys from %s", stream->name, owner->name);
-    settle(stream, &(struct settings){0});
+    struct settings defaults = settings_parse(owner->workload->companion_defaults);
+    settle(stream, &defaults);
     stream->settings.keys = owner->settings.keys;
 }
 
-static void render_commands(struct stream *stream) {
-    size_t len = stream->settings.value_bytes;
-    char *value = mem_alloc(len);
+static struct buffer random_letters(size_t len) {
+    struct buffer letters = {0};
+    buffer_reserve(&letters, len);
     struct random random = {0};
-    for (size_t i = 0; i < len; i++)
-        value[i] = (char)('a' + random_below(&random, 26));
+    while (letters.len < len)
+        letters.data[letters.len++] = (char)('a' + random_below(&random, 26));
+    return letters;
+}
+
+static struct buffer digest_of(const char *script) {
+    unsigned char bytes[SHA_DIGEST_LENGTH];
+    SHA1((const unsigned char *)script, strlen(script), bytes);
+    struct buffer digits = {0};
+    for (size_t i = 0; i < sizeof bytes; i++)
+        buffer_printf(&digits, "%02x", bytes[i]);
+    return digits;
+}
+
+static void render_commands(struct stream *stream) {
+    const char *script = stream->workload->script;
+    struct buffer value = script ? digest_of(script) : random_letters(stream->settings.value_bytes);
     const char *const *lines = stream->workload->commands;
     for (size_t i = 0; i < WORKLOAD_MAX_COMMANDS && lines[i]; i++)
-        stream->commands[i] = template_from_line(lines[i], (struct slice){value, len});
-    free(value);
+        stream->commands[i] = template_from_line(lines[i], buffer_slice(&value));
+    buffer_free(&value);
 }
 
 static void check_batch_size(const struct stream *stream) {

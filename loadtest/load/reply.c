@@ -126,3 +126,12 @@ bool reply_take_decimal(struct slice *rest, int64_t *value) {
     struct slice digits;
     return reply_take_bulk(rest, &digits) && number_parse(digits, value);
 }
+
+bool reply_take_integer(struct slice *rest, int64_t *value) {
+    if (rest->len == 0 || rest->data[0] != ':')
+        return false;
+    struct slice digits = line_after_type(rest->data, rest->data + rest->len);
+    rest->data += 1 + digits.len + LINE_END_BYTES;
+    rest->len -= 1 + digits.len + LINE_END_BYTES;
+    return number_parse(digits, value);
+}

@@ -35,3 +35,4 @@ enum reply_status reply_scan(struct reply_scanner *scanner, struct slice input,
 bool reply_take_array(struct slice *rest, int64_t *count); /* the header; -1 for a null array */
 bool reply_take_bulk(struct slice *rest, struct slice *bytes);
 bool reply_take_decimal(struct slice *rest, int64_t *value); /* a bulk string of digits */
+bool reply_take_integer(struct slice *rest, int64_t *value);

@@ -145,11 +145,23 @@ static struct transactions transactions_since(const struct target *target,
     return moved;
 }
 
+static void load_script(struct control *control, const char *script) {
+    resp_array(&control->out, 3);
+    resp_text(&control->out, "SCRIPT");
+    resp_text(&control->out, "LOAD");
+    resp_text(&control->out, script);
+    control_read(control, "SCRIPT LOAD");
+}
+
 static void prepare(const struct stream *stream, const struct target *target) {
-    if (stream->workload->prepare == NULL)
+    const struct workload *workload = stream->workload;
+    if (workload->prepare == NULL && workload->script == NULL)
         return;
     struct control control = control_open(target);
-    stream->workload->prepare(&control, stream);
+    if (workload->script)
+        load_script(&control, workload->script);
+    if (workload->prepare)
+        workload->prepare(&control, stream);
     control_close(&control);
 }
 

@@ -47,7 +47,9 @@ struct template template_from_line(const char *line, struct slice value) {
         if (slice_is(words[i], "__value__"))
             words[i] = value;
     }
-    size_t words_to_follow = slice_is(words[count - 1], "__number__");
+    size_t words_to_follow = 0;
+    while (words_to_follow < count && slice_is(words[count - 1 - words_to_follow], "__number__"))
+        words_to_follow++;
     struct template template = render(words, count - words_to_follow, words_to_follow);
     arena_free(&arena);
     return template;

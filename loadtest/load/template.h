@@ -21,8 +21,9 @@ struct template {
 /* Every word is taken as it stands. */
 struct template template_from_words(const struct slice *words, size_t count);
 
-/* Words are separated by spaces, and two are special: `__value__` becomes `value`, and a last word
- * `__number__` is left for the caller to append. A line that ends in CRLF is an inline command. */
+/* Words are separated by spaces, and two are special: `__value__` becomes `value`, and any last
+ * words
+ * `__number__` are left for the caller to append. A line that ends in CRLF is an inline command. */
 struct template template_from_line(const char *line, struct slice value);
 
 void template_free(struct template *template);

@@ -1,7 +1,7 @@
 /* What a workload is, and what its generator has to work with.
  *
- * A request is the unit that is counted and timed: one command, one block, or one WATCH loop.
- * A stream is a workload with its settings, run by its own clients on its own threads. */
+ * A request is the unit that is counted and timed: one command, one block, one script or one WATCH
+ * loop. A stream is a workload with its settings, run by its own clients on its own threads. */
 #pragma once
 
 #include "loadtest/load/control.h"
@@ -50,15 +50,17 @@ struct workload {
     const char *name;
     const char *summary;
     const char *commands[WORKLOAD_MAX_COMMANDS]; /* see template_from_line() */
+    const char *script; /* is loaded before a run, and `__value__` then stands for its digest */
 
     /* As settings_parse() reads them. A workload takes length, reads and conflict-at only if it
      * has a default for them, and needs keys if it has a default for them. */
     const char *defaults;
 
     const char *companion; /* a workload that always runs beside this one, on the same keys */
-    bool standard;         /* one of redis-benchmark's tests: they run when none is named */
-    bool sweeps;           /* sends one request for each key, whatever -n and --duration say */
-    bool interactive;      /* a request has several steps, and so cannot be pipelined */
+    const char *companion_defaults; /* win over the companion's own */
+    bool standard;    /* one of redis-benchmark's tests: they run when none is named */
+    bool sweeps;      /* sends one request for each key, whatever -n and --duration say */
+    bool interactive; /* a request has several steps, and so cannot be pipelined */
 
     /* All are optional. */
     void (*prepare)(struct control *control, const struct stream *stream);
@@ -91,7 +93,7 @@ static inline void generator_add(struct generator *generator, unsigned which) {
 
 void generator_add_on(struct generator *generator, unsigned which, uint64_t key);
 
-/* Completes a command that ends in `__number__`. */
+/* Fills the next `__number__` of the command just added. */
 void generator_add_number(struct generator *generator, int64_t number);
 
 /* Says what is wrong with a reply. Only a run's first complaint is kept. */

@@ -20,7 +20,7 @@ def bench(tmp_path):
     """Runs the script with Redis in capr-kvd's place, so that the right ratio is known."""
     (tmp_path / "capr-load").symlink_to(CAPR_LOAD)
     stand_in = tmp_path / "capr-kvd"
-    stand_in.write_text('#!/bin/sh\nexec redis-server "$@"\n')
+    stand_in.write_text(f'#!/bin/sh\necho "$@" >{tmp_path}/flags\nexec redis-server "$@"\n')
     stand_in.chmod(0o755)
     command = [REPOSITORY / "scripts/bench", "--build-dir", tmp_path, "--quick", "--rounds", "1"]
     return lambda *arguments: subprocess.run([*command, *arguments], capture_output=True, text=True)
@@ -31,9 +31,10 @@ def figures(output):
     return {name: float(value.replace(",", "")) for name, value in lines}
 
 
-def test_redis_misses_the_memory_target_against_itself(bench):
-    done = bench("memory")
+def test_redis_misses_the_memory_target_against_itself_behind_a_password(bench, tmp_path):
+    done = bench("memory", "--password", "sesame")
     assert done.returncode == 1, done.stderr
+    assert "--requirepass sesame" in (tmp_path / "flags").read_text()
     assert figures(done.stdout)["redis-server"] > 32  # the key and the value themselves
     assert figures(done.stdout)["ratio"] == pytest.approx(1, abs=0.1)
     assert "target <= 0.5: MISSED" in done.stdout

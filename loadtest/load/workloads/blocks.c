@@ -31,11 +31,14 @@ static void generate_block(struct generator *generator) {
     generator_add(generator, EXEC);
 }
 
+uint64_t hot_position(const struct settings *settings) {
+    uint64_t before = (uint64_t)((double)settings->length * settings->conflict_percent / 100);
+    return before == settings->length ? before - 1 : before;
+}
+
 static void generate_conflict(struct generator *generator) {
     const struct settings *settings = &generator->stream->settings;
-    uint64_t before = (uint64_t)((double)settings->length * settings->conflict_percent / 100);
-    if (before == settings->length)
-        before--;
+    uint64_t before = hot_position(settings);
     generator_add(generator, MULTI);
     add_counters(generator, before);
     generator_add(generator, WRITE_HOT);
@@ -51,14 +54,14 @@ enum verdict block_check(struct generator *generator, struct slice reply) {
     return VERDICT_DONE;
 }
 
-static void reset_hot(struct control *control, const struct stream *stream) {
+void hot_reset(struct control *control, const struct stream *stream) {
     (void)stream;
     control_for_keys(control, "SET hot 0", 1);
 }
 
-/* A block that committed on a stale read of the key has overwritten the writer's increments. */
-static void verify_hot(struct control *control, const struct stream *stream,
-                       struct completed completed, struct buffer *complaint) {
+/* A request that committed on a stale read of the key has overwritten the writer's increments. */
+void hot_verify(struct control *control, const struct stream *stream, struct completed completed,
+                struct buffer *complaint) {
     (void)stream;
     uint64_t increments = completed.own + completed.companion;
     int64_t value;
@@ -92,10 +95,10 @@ const struct workload block_workloads[] = {
         .commands = BLOCK_COMMANDS,
         .defaults = "length=20000:conflict-at=90:reads=0:keys=1000000:clients=1:requests=200",
         .companion = "hot-writer",
-        .prepare = reset_hot,
+        .prepare = hot_reset,
         .generate = generate_conflict,
         .check = block_check,
-        .verify = verify_hot,
+        .verify = hot_verify,
     },
     {
         .name = "hot-writer",
