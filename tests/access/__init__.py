@@ -1,0 +1,1 @@
+"""Who can connect, and what they may do."""

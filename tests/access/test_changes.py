@@ -1,0 +1,107 @@
+"""A change to a user reaches its clients, whichever loops they are on."""
+
+import pytest
+
+from access.helpers import set_user, signed_in
+from admin.replies import client_lines
+from harness.resp import OK, PONG, Error, Null, encode
+from harness.wait import repeating, wait_until
+
+LOOPS = 4
+
+
+@pytest.fixture
+def server(start_server):
+    return start_server("--io-threads", LOOPS, "--user", "u on nopass ~* &* +@all")
+
+
+def on_every_loop(server):
+    return [signed_in(server, "u") for _ in range(LOOPS)]
+
+
+def test_a_change_holds_from_its_reply_on(server, client):
+    users = on_every_loop(server)
+    with repeating(lambda: signed_in(server, "u").close()):
+        for _ in range(50):
+            set_user(client, "u", "-get")
+            assert [user.call("GET", "k").code for user in users] == ["NOPERM"] * LOOPS
+            set_user(client, "u", "+@all")
+            assert [user.call("GET", "k") for user in users] == [Null.BULK] * LOOPS
+
+
+def test_a_change_holds_for_the_rest_of_its_own_pipeline(server):
+    user = signed_in(server, "u")
+    assert user.pipeline([("ACL", "SETUSER", "u", "-get"), ("GET", "k")])[1].code == "NOPERM"
+    user.send_raw(encode("ACL", "DELUSER", "u") + encode("SET", "k", 1))
+    assert user.read_until_closed() == b":1\r\n"
+
+
+def test_a_deleted_user_is_disconnected_even_if_its_name_comes_back(server, client):
+    users = on_every_loop(server)
+    users[0].send("BLPOP", "list", 0)
+    users[1].queue([("SET", "k", 1)])
+    wait_until(lambda: client.info("clients")["blocked_clients"] == "1", "one is blocked")
+    again = ("ACL", "SETUSER", "u", "on", "nopass", "+@all")
+    assert client.pipeline([("ACL", "DELUSER", "u"), again]) == [1, OK]
+    assert [user.read_until_closed() for user in users] == [b""] * LOOPS
+
+
+def test_a_subscriber_that_loses_a_channel_hears_no_more(server, client):
+    subscriptions = [("SUBSCRIBE", "lost"), ("PSUBSCRIBE", "*"), ("SSUBSCRIBE", "lost")] * 2
+    losers = [signed_in(server, "u") for _ in subscriptions]
+    for loser, subscription in zip(losers, subscriptions, strict=True):
+        loser.call(*subscription)
+    keeper = signed_in(server, "u")
+    keeper.pipeline([("SUBSCRIBE", "kept"), ("PSUBSCRIBE", "k*")])
+    change = ("ACL", "SETUSER", "u", "resetchannels", "&k*")
+    client.pipeline([change, *[("PUBLISH", name, "m") for name in ("lost", "kept")]])
+    assert [loser.read_until_closed() for loser in losers] == [b""] * len(losers)
+    assert keeper.read() == [b"message", b"kept", b"m"]
+
+
+def test_a_blocked_client_that_loses_its_key_is_not_served(server, client):
+    loser, keeper = signed_in(server, "u"), signed_in(server, "u")
+    loser.send("BLPOP", "lost", 0)
+    keeper.send("BLPOP", "kept", 0)
+    wait_until(lambda: client.info("clients")["blocked_clients"] == "2", "both are blocked")
+    change = ("ACL", "SETUSER", "u", "resetkeys", "~kept")
+    client.pipeline([change, ("RPUSH", "lost", "x"), ("RPUSH", "kept", "y")])
+    assert (loser.read_until_closed(), keeper.read()) == (b"", [b"kept", b"y"])
+    assert client.call("LLEN", "lost") == 1
+
+
+@pytest.mark.parametrize("inline_commands", [64, 0])
+def test_a_block_is_checked_again_at_exec(inline_commands, start_redis, server):
+    def run(target):
+        admin = target.connect()
+        set_user(admin, "u", "on nopass ~* &* +@all")
+        user = signed_in(target, "u")
+        user.queue([("SET", "a", 1), ("SET", "b", 1), ("INCR", "a"), ("PUBLISH", "c", "m")])
+        set_user(admin, "u", "resetkeys ~a resetchannels -incr")
+        return user.call("EXEC"), admin.call("MGET", "a", "b")
+
+    server.connect().configure("txn-inline-commands", inline_commands)
+    replies, values = run(server)
+    assert (replies, values) == run(start_redis())
+    assert [isinstance(reply, Error) for reply in replies] == [False, True, True, True]
+
+
+def test_a_user_who_loses_exec_loses_the_block(server, client):
+    user = signed_in(server, "u")
+    user.queue([("SET", "k", 1)])
+    set_user(client, "u", "-exec")
+    assert user.call("EXEC").code == "EXECABORT"
+    assert user.call("EXISTS", "k") == 0
+
+
+def test_a_block_may_sign_in_after_its_client_has_gone(server, client):
+    block = [("CLIENT", "SETNAME", "b"), ("AUTH", "u", "x"), *[("INCR", "n")] * 500]
+    for _ in range(10):
+        user = signed_in(server, "u")
+        user.call("CLIENT", "SETNAME", "a")
+        user.queue(block)
+        user.send("EXEC")
+        client.pipeline([("ACL", "DELUSER", "u"), ("ACL", "SETUSER", "u", "on", "nopass", "~*")])
+        set_user(client, "u", "+@all")
+    wait_until(lambda: len(client_lines(client.call("CLIENT", "LIST"))) == 1, "they have gone")
+    assert client.call("PING") == PONG

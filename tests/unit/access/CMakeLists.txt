@@ -1,0 +1,1 @@
+capr_unit_test(access-secrets SOURCES test_secrets.c LIBRARIES capr-access)
