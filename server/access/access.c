@@ -2,11 +2,10 @@
 
 #include "server/access/denials.h"
 #include "server/access/users.h"
-#include "server/exec/job.h"
+#include "server/exec/executor.h"
 #include "server/exec/multi.h"
 #include "server/exec/screens.h"
 #include "server/exec/subscriptions.h"
-#include "server/exec/waiters.h"
 
 /* ---- Blocks, whose user may have changed since they were queued ---- */
 
@@ -99,15 +98,44 @@ static bool may_hear(const void *user, enum channel_kind kind, struct slice name
     return access_check_channel(user, kind, name);
 }
 
+/* Held; or NULL if it has been deleted. */
+static struct user *newest_version(const struct user *old) {
+    struct user *user = users_find(buffer_slice(&old->name));
+    if (user && user->identity == old->identity)
+        return user;
+    user_release(user);
+    return NULL;
+}
+
+static bool may_wait(const struct user *user, const struct waiter *waiter) {
+    return access_check(user, &waiter->request).reason == DENIED_NOTHING;
+}
+
 bool access_follow(struct session *session) {
     if (!access_is_stale(session))
         return true;
-    struct user *user = users_find(buffer_slice(&session->user->name));
-    if (user == NULL || user->identity != session->user->identity) {
-        user_release(user);
+    struct user *user = newest_version(session->user);
+    if (user == NULL)
         return false;
+    if (session->waiter) { /* other loops look at its user, under this mutex */
+        pthread_mutex_t *mutex = &session->executor->hub->waiters.mutex;
+        pthread_mutex_lock(mutex);
+        become(session, user, session->has_signed_in);
+        pthread_mutex_unlock(mutex);
+    } else {
+        become(session, user, session->has_signed_in);
     }
-    become(session, user, session->has_signed_in);
     return subscriptions_all(session, may_hear, user) &&
-           !(session->waiter && access_check(user, &session->waiter->request).reason);
+           (session->waiter == NULL || may_wait(user, session->waiter));
+}
+
+bool access_may_be_woken(const struct session *session) {
+    if (session->user == NULL)
+        return true;
+    if (!access_is_stale(session))
+        return may_wait(access_restricted_user(session), session->waiter);
+    struct user *user = newest_version(session->user);
+    bool may = user && may_wait(user, session->waiter);
+    user_release(user);
+    return may;
 }

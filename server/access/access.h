@@ -29,6 +29,10 @@ static inline bool access_is_stale(const struct session *session) {
  * deleted, or has lost a channel that it hears or a key that it waits for. */
 bool access_follow(struct session *session);
 
+/* For a blocked session, from any loop that holds the waiters' mutex: whether its request is still
+ * allowed. Its own loop may not have heard of a change yet. */
+bool access_may_be_woken(const struct session *session);
+
 /* What its scripts are to be checked against, or NULL if there is no need. Hold it to keep it. */
 static inline struct user *access_restricted_user(const struct session *session) {
     return session->user && !session->user->is_unrestricted ? session->user : NULL;

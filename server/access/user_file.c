@@ -52,7 +52,7 @@ static bool read_directives(struct roster *roster, const struct config *config,
     size_t why_len = why->len;
     for (size_t i = 0; i < config->access.users.count; i++) {
         const struct config_line *line = &config->access.users.items[i];
-        buffer_printf(why, "%s: user %s: ", line->place, line->words[0].data);
+        buffer_printf(why, "%s: ", line->place);
         if (!add_user(roster, config, line->words, line->count, why))
             return false;
         why->len = why_len;

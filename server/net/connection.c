@@ -144,7 +144,7 @@ void connection_attend_to(struct session *session) {
 
 bool connection_has_hung_up(const struct session *session) {
     struct pollfd socket = {container_of(session, struct connection, session)->fd, POLLRDHUP};
-    return socket.fd < 0 || poll(&socket, 1, 0) > 0;
+    return socket.fd < 0 || !access_may_be_woken(session) || poll(&socket, 1, 0) > 0;
 }
 
 static void on_timeout(evutil_socket_t fd, short events, void *context);

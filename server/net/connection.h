@@ -109,6 +109,7 @@ void connection_sweep(struct connection *c);  /* enforces soft limits; takes bac
 void connection_flush_and_close(struct connection *c);
 void connection_close(struct connection *c);
 
-/* As an executor_host's. The connection is resumed at the loop's next look at its inbox. */
+/* As an executor_host's. The connection is resumed at the loop's next look at its inbox. One that
+ * has lost the right to its request counts as having hung up. */
 void connection_attend_to(struct session *session);
 bool connection_has_hung_up(const struct session *session);

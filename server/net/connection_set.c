@@ -124,6 +124,8 @@ static void finish_waits(struct connection_set *set, void (*then)(struct connect
         next = mail->next;
         struct waiter *waiter = container_of(mail, struct waiter, mail);
         struct connection *c = container_of(waiter->session, struct connection, session);
+        if (!access_follow(&c->session)) /* a reply can overtake that news */
+            c->is_cut_off = c->session.is_ending = true;
         waiter_finish(waiter);
         then(c);
     }

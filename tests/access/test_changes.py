@@ -8,11 +8,12 @@ from harness.resp import OK, PONG, Error, Null, encode
 from harness.wait import repeating, wait_until
 
 LOOPS = 4
+EVERYTHING = "on nopass ~* &* +@all"
 
 
 @pytest.fixture
 def server(start_server):
-    return start_server("--io-threads", LOOPS, "--user", "u on nopass ~* &* +@all")
+    return start_server("--io-threads", LOOPS, "--user", "u", *EVERYTHING.split())
 
 
 def on_every_loop(server):
@@ -59,22 +60,32 @@ def test_a_subscriber_that_loses_a_channel_hears_no_more(server, client):
     assert keeper.read() == [b"message", b"kept", b"m"]
 
 
-def test_a_blocked_client_that_loses_its_key_is_not_served(server, client):
-    loser, keeper = signed_in(server, "u"), signed_in(server, "u")
-    loser.send("BLPOP", "lost", 0)
+@pytest.mark.parametrize("change", [("DELUSER", "u"), ("SETUSER", "u", "resetkeys", "~other")])
+def test_a_blocked_client_that_loses_its_key_is_not_served(change, server, client):
+    def wait_until_blocked(count):
+        wait_until(lambda: client.info("clients")["blocked_clients"] == str(count), "they block")
+
+    set_user(client, "keeper", EVERYTHING)
+    keeper = signed_in(server, "keeper")
     keeper.send("BLPOP", "kept", 0)
-    wait_until(lambda: client.info("clients")["blocked_clients"] == "2", "both are blocked")
-    change = ("ACL", "SETUSER", "u", "resetkeys", "~kept")
-    client.pipeline([change, ("RPUSH", "lost", "x"), ("RPUSH", "kept", "y")])
-    assert (loser.read_until_closed(), keeper.read()) == (b"", [b"kept", b"y"])
-    assert client.call("LLEN", "lost") == 1
+    for _ in range(20):
+        set_user(client, "u", EVERYTHING)
+        with signed_in(server, "u") as popper, signed_in(server, "u") as reader:
+            popper.send("BLPOP", "l", 0)
+            reader.send("XREAD", "BLOCK", 0, "STREAMS", "s", "$")
+            wait_until_blocked(3)
+            client.pipeline([("ACL", *change), ("RPUSH", "l", "x"), ("XADD", "s", "*", "f", "v")])
+            assert popper.read_until_closed() == reader.read_until_closed() == b""
+        assert client.call("LPOP", "l") == b"x"
+    client.pipeline([("ACL", "SETUSER", "keeper", "resetkeys", "~kept"), ("RPUSH", "kept", "y")])
+    assert keeper.read() == [b"kept", b"y"]
 
 
 @pytest.mark.parametrize("inline_commands", [64, 0])
 def test_a_block_is_checked_again_at_exec(inline_commands, start_redis, server):
     def run(target):
         admin = target.connect()
-        set_user(admin, "u", "on nopass ~* &* +@all")
+        set_user(admin, "u", EVERYTHING)
         user = signed_in(target, "u")
         user.queue([("SET", "a", 1), ("SET", "b", 1), ("INCR", "a"), ("PUBLISH", "c", "m")])
         set_user(admin, "u", "resetkeys ~a resetchannels -incr")

@@ -71,9 +71,10 @@ def test_config_rewrite_keeps_users_and_renamings(tmp_path, start_server):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("user a on\nuser b +nosuch", "kvd.conf:2: user b: Error in applying operation '+nosuch'"),
-        ("user a\nuser a", "kvd.conf:2: user a: Duplicate user"),
-        ("user a >my s3cret", "kvd.conf:1: user a: Syntax error"),
+        ("user a on\nuser b +nosuch", "kvd.conf:2: Error in applying operation '+nosuch'"),
+        ("user a\nuser a", "kvd.conf:2: Duplicate user"),
+        ("user a >my s3cret", "kvd.conf:1: Syntax error"),
+        ('user "a on >s3cret"', "kvd.conf:1: Usernames can't contain spaces"),
         ("user a\naclfile users.acl", "not from both"),
         ("aclfile users.acl", "'users.acl': No such file"),
         ("rename-command nosuch s3cret", "kvd.conf:1: rename-command: No such command"),

@@ -17,8 +17,8 @@ PASSWORD = ("--requirepass", "s3cret")
 
 def test_signing_in_and_out_goes_as_in_redis(start_server, start_redis):
     lines = """
-        PING ; GET ; NOSUCH a ; CLIENT NOSUCH ; MULTI ; EXEC ; HELLO ; HELLO 3 ; HELLO 9 ;
-        HELLO 3 SETNAME a ; HELLO 3 AUTH default wrong ; AUTH wrong ; AUTH s3cre ; AUTH s3cret2 ;
+        PING ; GET ; NOSUCH a ; CLIENT NOSUCH ; MULTI ; EXEC ; HELLO 9 ;
+        HELLO 3 AUTH default wrong ; AUTH wrong ; AUTH s3cre ; AUTH s3cret2 ;
         AUTH '' ; AUTH nobody s3cret ; AUTH DEFAULT s3cret ; AUTH a b c ; RESET ; PING ;
         AUTH s3cret ; SET k 1 ; AUTH wrong ; GET k ; ACL WHOAMI ; CONFIG GET requirepass ;
         RESET ; GET k ; AUTH default s3cret ; CONFIG SET requirepass other ; GET k ; AUTH s3cret ;
@@ -34,6 +34,7 @@ def test_signing_in_and_out_goes_as_in_redis(start_server, start_redis):
 def test_hello_signs_in(protocol, start_server):
     server = start_server(*PASSWORD, "--user", "u", "on", ">p", "+client")
     client = server.connect()
+    assert client.call("HELLO", protocol).text.startswith("NOAUTH HELLO must be called with")
     hello = client.call("HELLO", protocol, "AUTH", "u", "p", "SETNAME", "me")
     assert pairs(hello)[b"proto"] == protocol
     (line,) = client_lines(client.call("CLIENT", "INFO"))

@@ -90,6 +90,8 @@ def test_random_users_may_do_what_they_may_in_redis(client, redis, rng):
         ):
             if isinstance(ours, bytes) and b"option of SORT" in ours:
                 continue  # Redis finds that out only by running it
+            if request[3].upper() == "PFMERGE" and len(request) == 5:
+                continue  # with no source, Redis 7.0 does not check the destination
             assert ours == verdict(theirs), (rules, request)
             kinds.add(ours.split()[-1] if isinstance(ours, bytes) else ours)
     assert kinds >= {OK, b"command", b"key", b"channel"}
