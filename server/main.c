@@ -14,6 +14,7 @@ __attribute__((used)) const char *malloc_conf = "background_thread:true,max_back
 static const struct service *const services[] = {
     &access_service,
     &http_service,
+    &password_service, /* this one stays last */
     NULL,
 };
 

@@ -1,5 +1,6 @@
 #include "server/admin/access_service.h"
 
+#include "base/mem.h"
 #include "server/access/absent.h"
 #include "server/access/access.h"
 #include "server/access/denials.h"
@@ -84,15 +85,6 @@ static bool load_users(struct config *config, struct buffer *why) {
     return true;
 }
 
-static bool follow_password(void *context, struct buffer *why) {
-    (void)why;
-    const struct config *config = context;
-    struct buffer password = config_text(&config->access.password);
-    users_set_default_password(buffer_slice(&password));
-    buffer_free(&password);
-    return true;
-}
-
 static void describe_client(void *facts, struct session *session, uint64_t client_id,
                             struct buffer *text) {
     if (session)
@@ -114,7 +106,6 @@ static bool start(struct server_facts *facts, void **state) {
 
     denials_init(facts->config, describe_client, facts);
     access_install();
-    settings_follow("requirepass", follow_password, facts->config);
     return has_started;
 }
 
@@ -131,3 +122,38 @@ static void finish(void *state) {
 }
 
 const struct service access_service = {start, .report = report, .finish = finish};
+
+/* ---- CONFIG SET requirepass ---- */
+
+struct password_follower {
+    const struct config *config;
+    struct buffer applied;
+};
+
+/* Setting it to what it already is leaves alone the passwords that ACL has given. */
+static bool follow_password(void *context, struct buffer *why) {
+    (void)why;
+    struct password_follower *follower = context;
+    struct buffer password = config_text(&follower->config->access.password);
+    if (!slice_equal(buffer_slice(&password), buffer_slice(&follower->applied)))
+        users_set_default_password(buffer_slice(&password));
+    buffer_free(&follower->applied);
+    follower->applied = password;
+    return true;
+}
+
+static bool start_following(struct server_facts *facts, void **state) {
+    struct password_follower *follower = *state = mem_alloc(sizeof *follower);
+    *follower =
+        (struct password_follower){facts->config, config_text(&facts->config->access.password)};
+    settings_follow("requirepass", follow_password, follower);
+    return true;
+}
+
+static void finish_following(void *state) {
+    struct password_follower *follower = state;
+    buffer_free(&follower->applied);
+    free(follower);
+}
+
+const struct service password_service = {start_following, .finish = finish_following};

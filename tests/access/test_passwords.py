@@ -55,6 +55,13 @@ def test_a_new_password_holds_for_new_connections_only(server, client):
     assert later.call("PING") == PONG
 
 
+def test_a_config_set_that_changes_nothing_leaves_the_server_locked(server, client):
+    set_user(client, "default", ">p")
+    client.configure("requirepass", "")
+    assert client.call("CONFIG", "SET", "requirepass", "q", "tls-replication", "yes").code == "ERR"
+    assert server.connect().pipeline([("PING",), ("AUTH", "p")]) == [NOAUTH, OK]
+
+
 def test_a_stranger_may_send_only_small_requests(start_server, start_redis):
     ours, theirs = start_server(*PASSWORD), start_redis(*PASSWORD)
     for request in [
