@@ -20,7 +20,7 @@ def test_mistakes_are_refused_as_redis_does(server, redis):
         (+get ; (+get ~a ; (on) ; (>p) ; (+get (+set)) ; ) ; (~* ~a) ; '(+get nonsense)'
     """
     lines = [f"ACL SETUSER u on {rule.strip()}" for rule in rules.split(";")]
-    lines += """
+    others = """
         ACL USERS ; ACL ; ACL NOSUCH ; ACL SETUSER ; ACL SETUSER 'a b' ; ACL GETUSER nobody ;
         ACL SETUSER b ; ACL SETUSER a '' ; ACL SETUSER ab ; ACL SETUSER B ; ACL USERS ;
         ACL DELUSER a default ; ACL DELUSER a nobody a b ; ACL USERS ; ACL WHOAMI ; ACL CAT ;
@@ -28,8 +28,8 @@ def test_mistakes_are_refused_as_redis_does(server, redis):
         ACL GENPASS x ; ACL GENPASS 1 2 ; ACL LOG ; ACL LOG x ; ACL LOG -1 ; ACL LOG 1 2 ;
         ACL LOG reset ; ACL LOAD ; ACL SAVE ; ACL DRYRUN nobody get k ; ACL DRYRUN ab nosuch ;
         ACL DRYRUN ab get ; ACL DRYRUN ab config nosuch ; ACL DRYRUN default config get
-    """.split(";")
-    assert_same_replies(server, redis, lines)
+    """
+    assert_same_replies(server, redis, lines + others.split(";"))
 
 
 def test_categories_hold_the_commands_that_they_do_in_redis(client, redis):
@@ -71,6 +71,18 @@ def verdict(reply):
     return reply.replace(b"This user", b"User u") if isinstance(reply, bytes) else reply
 
 
+def is_excused(client, request, ours):
+    # Redis finds this out only by running the command.
+    if isinstance(ours, bytes) and b"option of SORT" in ours:
+        return True
+    # With no source, Redis 7.0 does not check the destination.
+    if request[0].upper() == "PFMERGE" and len(request) == 2:
+        return True
+    # A request with a bad count of keys cannot run, so it does not matter who refuses it.
+    bad_count = Error("ERR Invalid arguments specified for command")
+    return client.call("COMMAND", "GETKEYS", *request) == bad_count
+
+
 def test_random_users_may_do_what_they_may_in_redis(client, redis, rng):
     oracle, d = redis.connect(), Draw(rng, 2)
     known = set(oracle.call("COMMAND", "LIST"))
@@ -88,11 +100,10 @@ def test_random_users_may_do_what_they_may_in_redis(client, redis, rng):
         for request, ours, theirs in zip(
             asked, client.pipeline(asked), oracle.pipeline(asked), strict=True
         ):
-            if isinstance(ours, bytes) and b"option of SORT" in ours:
-                continue  # Redis finds that out only by running it
-            if request[3].upper() == "PFMERGE" and len(request) == 5:
-                continue  # with no source, Redis 7.0 does not check the destination
-            assert ours == verdict(theirs), (rules, request)
+            assert ours == verdict(theirs) or is_excused(client, request[3:], ours), (
+                rules,
+                request,
+            )
             kinds.add(ours.split()[-1] if isinstance(ours, bytes) else ours)
     assert kinds >= {OK, b"command", b"key", b"channel"}
 
