@@ -9,6 +9,7 @@ add_subdirectory(protocol)
 add_subdirectory(stm)
 add_subdirectory(server)
 add_subdirectory(loadtest)
+add_subdirectory(packaging)
 
 if(CAPR_TESTS)
   enable_testing()

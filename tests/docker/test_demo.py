@@ -1,12 +1,8 @@
-"""Builds the images from a base made on this machine, and runs the demo briefly.
-
-CAPR_BASE_IMAGE  a base image to use instead of making one, which saves most of the time on a rerun
-"""
+"""Builds the images from a base made on this machine, and runs the demo briefly."""
 
 import json
 import os
 import re
-import shutil
 import subprocess
 import uuid
 from dataclasses import dataclass
@@ -14,9 +10,10 @@ from dataclasses import dataclass
 import pytest
 
 from harness.client import Client
+from harness.programs import run, works
 from harness.resp import OK
 from harness.server import free_port
-from harness.settings import REPOSITORY, SANITIZED, SERVER_ARGS
+from harness.settings import REPOSITORY
 from harness.wait import wait_until
 from monitoring.web import Web
 
@@ -25,18 +22,6 @@ MOST_ADDED_BYTES = 20 << 20
 
 # One process runs them all, so that the images are built once.
 pytestmark = [pytest.mark.timeout(1200), pytest.mark.xdist_group("docker")]
-
-
-def run(*command, **options):
-    result = subprocess.run(
-        command, stdin=subprocess.DEVNULL, capture_output=True, text=True, **options
-    )
-    assert result.returncode == 0, f"{command}:\n{result.stdout[-4000:]}\n{result.stderr[-4000:]}"
-    return result.stdout.strip()
-
-
-def works(*command):
-    return shutil.which(command[0]) and not subprocess.run(command, capture_output=True).returncode
 
 
 def inspect(name):
@@ -61,28 +46,11 @@ class Demo:
 
 
 @pytest.fixture(scope="module")
-def compose_command():
-    if SANITIZED or SERVER_ARGS:
-        pytest.skip("the images have their own build and flags, so the plain run covers them")
-    if not works("docker", "info"):
-        pytest.skip("Docker is not installed, or not running")
+def compose_command(docker):
     for command in (("docker-compose",), ("docker", "compose")):
         if works(*command, "version"):
             return command
     pytest.skip("Docker Compose is not installed")
-
-
-@pytest.fixture(scope="module")
-def base_image(compose_command):
-    if given := os.environ.get("CAPR_BASE_IMAGE"):
-        yield given
-        return
-    if os.geteuid() != 0 or not shutil.which("debootstrap"):
-        pytest.skip("making a base image needs root and debootstrap: or set CAPR_BASE_IMAGE")
-    tag = f"capr-test-base-{uuid.uuid4().hex[:8]}"
-    run(DOCKER_DIR / "make-base", tag)
-    yield tag
-    run("docker", "image", "prune", "--all", "--force", "--filter", f"label=capr-kvd.base={tag}")
 
 
 @pytest.fixture(scope="module")
