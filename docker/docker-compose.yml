@@ -16,7 +16,7 @@ services:
       target: server
     # Neither server has a password, and a client of a published port does not seem local to them.
     # What protects them is that these ports are published on 127.0.0.1 only.
-    command: ["--protected-mode", "no"]
+    command: ["--protected-mode", "no", "--save", ""]
     ports:
       - "127.0.0.1:${DEMO_HTTP_PORT:-8080}:8080"
       - "127.0.0.1:${DEMO_CAPR_PORT:-7379}:6379"

@@ -58,7 +58,8 @@ void settings_init(struct config *config, bool has_file) {
             parse_value(setting, config,
                         slice_of(setting->initial ? setting->initial : threads.data), &why);
     }
-    (void)has_file;
+    if (has_file)
+        parse_value(settings_find(slice_of("bind")), config, slice_of("* -::*"), &why);
     assert(why.len == 0);
     buffer_free(&why);
     buffer_free(&threads);

@@ -45,14 +45,21 @@ static int sync_directory_of(char *path) {
     return error;
 }
 
+/* Where the group cannot be kept, its rights must not pass to another one. */
+static bool copy_rights(int fd, const char *path) {
+    struct stat old;
+    if (stat(path, &old) != 0)
+        return true;
+    bool has_group =
+        fchown(fd, old.st_uid, old.st_gid) == 0 || fchown(fd, (uid_t)-1, old.st_gid) == 0;
+    return fchmod(fd, old.st_mode & (has_group ? ACCESSPERMS : S_IRWXU | S_IRWXO)) == 0;
+}
+
 static int replace_through(char *draft_path, const char *path, struct slice text) {
     int fd = mkostemp(draft_path, O_CLOEXEC);
     if (fd < 0)
         return errno;
-    struct stat old;
-    int error = stat(path, &old) == 0 && fchmod(fd, old.st_mode & ACCESSPERMS) != 0
-                    ? errno
-                    : fill(fd, text);
+    int error = copy_rights(fd, path) ? fill(fd, text) : errno;
     close(fd);
     if (error == 0 && rename(draft_path, path) != 0)
         error = errno;

@@ -27,6 +27,17 @@ def test_config_answers_as_redis_does(protocol, server, redis):
         *(f"CONFIG SET MAXCLIENTS '{value}'" for value in ["", "0", "-1", "1k", "1 2", "+5", "50"]),
         "CONFIG GET maxclients",
         "CONFIG SET save '' appendonly NO maxmemory 0 timeout 0 notify-keyspace-events ''",
+        "CONFIG SET hash-max-ziplist-entries 7",
+        "CONFIG GET hash-max-listpack-entries",
+        "CONFIG SET hash-max-listpack-entries 8 hash-max-ziplist-entries 9",
+        "CONFIG GET HASH-max-ziplist-entries",
+        "CONFIG SET hash-max-ziplist-entries x",
+        "CONFIG GET user",
+        "CONFIG GET include",
+        "CONFIG SET rename-command x",
+        "CONFIG SET include x",
+        "CONFIG SET cluster-enabled yes",
+        "CONFIG REWRITE",
         f"{limits} 'normal 1 2'",
         f"{limits} 'master 0 0 0'",
         f"{limits} 'normal 1gb 1gb 1 pubsub x 0 0'",
@@ -48,6 +59,14 @@ def test_a_refused_pair_leaves_every_setting_alone(client):
         "argument couldn't be parsed into an integer"
     )
     assert settings(client, "*") == before
+
+
+def test_a_skipped_setting_is_not_pretended(client):
+    assert client.call("CONFIG", "SET", "hz", 10) == Error(
+        "ERR CONFIG SET failed (possibly related to argument 'hz') - "
+        "it would have no effect, since the server schedules its work in its own way"
+    )
+    assert settings(client, "hz") == {}
 
 
 def test_a_nul_does_not_hide_the_rest_of_a_value(client):

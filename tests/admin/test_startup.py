@@ -3,11 +3,13 @@
 import os
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from admin.replies import settings, words
-from harness.resp import Error
+from harness.programs import works
+from harness.resp import OK, Error
 from harness.server import CAPR_KVD, Server, free_port
 from harness.settings import PATIENCE_S, REPOSITORY
 
@@ -19,8 +21,8 @@ def run(*arguments, cwd=None):
 
 
 def assert_refused(arguments, message, cwd=None):
-    # If it does start after all, it must not take the default port.
-    result = run(*arguments, "--port", str(free_port()), cwd=cwd)
+    # If it does start after all, it must not take the default port, or every address.
+    result = run(*arguments, "--bind", "127.0.0.1", "--port", str(free_port()), cwd=cwd)
     assert (result.returncode, result.stdout, result.stderr) == (1, "", f"capr-kvd: {message}\n")
 
 
@@ -34,7 +36,11 @@ def test_version_is_the_one_in_info(flag, client):
 def test_help_names_every_setting(flag, client):
     result = run(flag)
     assert result.returncode == 0
-    assert set(re.findall(r"^  --(\S+)", result.stdout, re.M)) == set(settings(client, "*"))
+    assert set(re.findall(r"^  --(\S+)", result.stdout, re.M)) == {
+        *settings(client, "*"),
+        "user",
+        "rename-command",
+    }
 
 
 def test_the_manual_names_every_setting(client):
@@ -96,6 +102,109 @@ def test_a_file_is_read_as_people_save_it(tmp_path, start_server):
     assert client.info("server")["config_file"] == str(config.resolve())
 
 
+@pytest.mark.parametrize(
+    ("encoding", "ending"),
+    [
+        ("utf-16", "\r\n"),
+        ("utf-16-be", "\n"),
+        ("utf-16-le", "\n"),
+        ("utf-32", "\n"),
+        ("utf-8", "\r"),
+    ],
+)
+def test_a_file_may_be_in_any_form_of_unicode(encoding, ending, tmp_path, start_server):
+    config = tmp_path / "capr.conf"
+    config.write_bytes(ending.join(["# café", "requirepass é€𝄞", "\ufeffhz 5"]).encode(encoding))
+    assert start_server(config=config).connect().call("AUTH", "é€𝄞".encode()) == OK
+
+
+def test_includes_are_read_in_place_and_in_order(tmp_path, start_server):
+    home = tmp_path / "[odd] name"
+    (home / "conf.d").mkdir(parents=True)
+    (home / "base.conf").write_text("maxclients 1\ndatabases 1\ntimeout 100\n")
+    (home / "conf.d" / "2.conf").write_text("databases 3\n")
+    (home / "conf.d" / "1.conf").write_text("databases 2\n")
+    config = tmp_path / "capr.conf"
+    config.write_text(
+        f'dir "{home}"\ntimeout 50\nINCLUDE base.conf\nmaxclients 9\n'
+        "include conf.d/*.conf\ninclude none/*.conf\n"
+    )
+    found = settings(start_server(config=config).connect(), "maxclients", "databases", "timeout")
+    assert found == {"maxclients": "9", "databases": "3", "timeout": "100"}
+
+
+def test_a_bad_include_is_refused_with_the_way_to_it(tmp_path):
+    def refused(text, message):
+        (tmp_path / "b").write_text(text)
+        assert_refused(["a"], f"a:2: include: {tmp_path}/b:1: {message}", cwd=tmp_path)
+
+    (tmp_path / "a").write_text("\ninclude b\n")
+    refused("colour red", "colour: unknown setting")
+    refused("include c", f"include: {tmp_path}/c: No such file or directory")
+    refused("include ./b", f"include: {tmp_path}/./b: the file includes itself")
+
+
+@pytest.mark.parametrize(
+    ("files", "lines_each", "cause"),
+    [(20, 1, "includes are nested too deeply"), (12, 10, "too many files are included")],
+)
+def test_includes_are_bounded(files, lines_each, cause, tmp_path):
+    for i in range(files):
+        (tmp_path / str(i)).write_text(f"include {i + 1}\n" * lines_each)
+    (tmp_path / str(files)).touch()
+    result = run("0", "--bind", "127.0.0.1", "--port", str(free_port()), cwd=tmp_path)
+    assert (result.returncode, result.stderr.rpartition(": ")[2]) == (1, f"{cause}\n")
+
+
+def test_standard_input_comes_between_the_file_and_the_flags(tmp_path):
+    (tmp_path / "file").write_text("bind 127.0.0.1\nmaxclients 1\ndatabases 1\ntimeout 100\n")
+    (tmp_path / "input").write_text("maxclients 2\ndatabases 2\n")
+    command = ["sh", "-c", 'exec "$0" "$@" <input', CAPR_KVD, "file", "-", "--maxclients 3"]
+    with Server(command, tmp_path) as server:
+        found = settings(server.connect(), "maxclients", "databases", "timeout")
+    assert found == {"maxclients": "3", "databases": "2", "timeout": "100"}
+
+
+def test_a_value_may_start_with_dashes(start_server):
+    assert start_server("--requirepass", "--x y").connect().call("AUTH", "--x y") == OK
+
+
+def test_a_file_without_bind_listens_everywhere(tmp_path):
+    if not works("unshare", "--net", "true"):
+        pytest.skip("this needs a network namespace of its own")
+    (tmp_path / "empty.conf").touch()
+    with Server(["unshare", "--net", CAPR_KVD, "empty.conf"], tmp_path) as server:
+        sockets = Path(f"/proc/{server.process.pid}/net/tcp").read_text()
+        assert f" 00000000:{server.port:04X} " in sockets
+
+
+def test_debians_redis_conf_starts_the_server(tmp_path, start_server):
+    config = Path("/etc/redis/redis.conf")
+    if not os.access(config, os.R_OK):
+        pytest.skip(f"{config} is missing, or only for root")
+    elsewhere = ("--dir", tmp_path, "--logfile", "", "--pidfile", "pid", "--daemonize", "no")
+    server = start_server(*elsewhere, "--bind", "127.0.0.1", config=config)
+    assert server.connect().call("SET", "k", "v") == OK
+    assert len(re.findall(r"Skipped, since .* lazyfree-lazy-expire\b", server.log())) == 1
+
+
+def test_every_setting_of_redis_may_be_given_its_default(tmp_path, start_server, redis):
+    theirs = settings(redis.connect(), "*")
+    config = tmp_path / "all.conf"
+    del theirs["dir"]
+    config.write_text("".join(f'{name} "{value}"\n' for name, value in theirs.items()))
+    server = start_server(config=config)
+    ours = settings(server.connect(), "*")
+    skipped = " ".join(re.findall(r"Skipped, since [^:]*:(.*)", server.log())).split()
+    assert len(skipped) == len(set(skipped)) > 50
+    assert not ours.keys() & set(skipped)
+    unaccounted = theirs.keys() - ours.keys() - set(skipped)
+    assert [name for name in unaccounted if not re.search("slave|_cpulist|lua-time", name)] == []
+
+    manual = (REPOSITORY / "docs" / "configuration.md").read_text()
+    assert [name for name in skipped if f"`{name}`" not in manual] == []
+
+
 def test_flags_override_the_file(tmp_path, start_server):
     config = tmp_path / "capr.conf"
     config.write_text("maxclients 7\ndatabases 3\n")
@@ -130,9 +239,14 @@ BAD_FLAGS = {
     "--bind ::1 'a b'": "--bind: an address must not hold a space, a quote or a control character",
     "--bind" + " ::1" * 17: "--bind: at most 16 addresses may be given",
     "--dir nowhere": "--dir: cannot enter 'nowhere': No such file or directory",
-    "--appendonly yes": '--appendonly: not implemented: the only value accepted is "no"',
-    "--save 60 1": '--save: not implemented: the only value accepted is ""',
-    "--maxmemory 1gb": '--maxmemory: not implemented: the only value accepted is "0"',
+    "--cluster-enabled yes": '--cluster-enabled: not implemented: the only value accepted is "no"',
+    "--loadmodule json.so": (
+        "--loadmodule: modules are not supported, and their commands and data would be missing"
+    ),
+    "--hz often": "--hz: argument couldn't be parsed into an integer",
+    "--requirepass=secret": "--requirepass: a plain space must part the name from the value",
+    "--requirepass --maxclients 5": "--requirepass: a value is missing",
+    "--logfile nowhere/log": "logfile: cannot open 'nowhere/log': No such file or directory",
     "'--\x1b[2J' 1": "--\\x1b[2J: unknown setting",
     "missing.conf": "missing.conf: No such file or directory",
     ".": ".: Is a directory",
@@ -151,6 +265,12 @@ def test_a_bad_flag_stops_the_start_with_its_cause(line, tmp_path):
         (b'timeout 0\ndir "/tmp\n', "2: unbalanced quotes"),
         (b"maxclients 5 6", "1: maxclients: only one value may be given"),
         (b'dir "/tmp\\x00/x"', "1: dir: a path must not hold a NUL"),
+        (b"requirepass: secret", "1: requirepass: a plain space must part the name from the value"),
+        (
+            b"port 1 # one",
+            "1: port: only one value may be given; a comment needs a line of its own",
+        ),
+        (b"\xff\xfe#\0\0\xd8", " the file starts as UTF-16LE, but is not that at byte 4"),
         (b"maxclients 5\0", "1: the line holds a NUL"),
     ],
 )

@@ -48,6 +48,8 @@ class Server:
     def capr(cls, directory: Path, *flags: object, config: Path | None = None) -> Self:
         assert CAPR_KVD.exists(), f"{CAPR_KVD} is missing: build it, or set CAPR_BUILD_DIR"
         program = [CAPR_KVD, config] if config else [CAPR_KVD]
+        if config and not re.search(rb"(?im)^\s*bind\s", config.read_bytes()):
+            flags = ("--bind", "127.0.0.1", *flags)  # or it would listen on every address
         return cls([*program, *SERVER_ARGS, *flags], directory)
 
     @classmethod

@@ -16,7 +16,8 @@ const struct setting settings_core[] = {
     {"http-port", &kind_integer, "0", SETTING_FIXED, FIELD(http_port), 0, UINT16_MAX,
      .help = "The port of the live page, /metrics and /healthz; 0 for none."},
     {"bind", &kind_addresses, "127.0.0.1 -::1", SETTING_FIXED,
-     .help = "Addresses to listen on: * and ::* mean all; one with a leading - may be missing."},
+     .help = "Addresses to listen on: * and ::* mean all; one with a leading - may be missing. "
+             "With a configuration file, the default is * -::*."},
     {"tcp-backlog", &kind_integer, "511", SETTING_FIXED, FIELD(tcp_backlog), 0, INT32_MAX,
      .help = "Connections that may wait to be accepted."},
     {"databases", &kind_integer, "16", SETTING_FIXED, FIELD(databases), 1, STM_MAX_DATABASES,

@@ -6,12 +6,6 @@
 
 const struct setting settings_unsafe[] = {
     {"cluster-enabled", &kind_unimplemented, "no", SETTING_FIXED},
-    {"requirepass", &kind_unimplemented, "", SETTING_LIVE},
-    {"aclfile", &kind_unimplemented, "", SETTING_FIXED},
-    {"acl-pubsub-default", &kind_unimplemented, "resetchannels", SETTING_LIVE},
-    {"unixsocket", &kind_unimplemented, "", SETTING_FIXED},
-    {"tls-port", &kind_unimplemented, "0", SETTING_LIVE},
-    {"tls-replication", &kind_unimplemented, "no", SETTING_LIVE},
     {"replicaof", &kind_unimplemented, "", SETTING_FIXED},
     {"masterauth", &kind_unimplemented, "", SETTING_LIVE},
     {"masteruser", &kind_unimplemented, "", SETTING_LIVE},
