@@ -11,7 +11,9 @@ add_custom_command(OUTPUT ${cjson}
   DEPENDS ${renames} ${lua5.1-cjson_ARCHIVE})
 
 add_library(capr-sandbox STATIC
-  basics.c json.c library.c msgpack.c numbers.c pattern.c read_only.c sandbox.c scratch.c source.c
-  strings.c structs.c tables.c ${cjson})
+  basics.c interning.c json.c library.c msgpack.c numbers.c pattern.c read_only.c sandbox.c
+  scratch.c source.c strings.c structs.c tables.c ${cjson})
 target_include_directories(capr-sandbox SYSTEM PUBLIC ${lua_INCLUDE_DIRS})
+target_include_directories(capr-sandbox PRIVATE ${xxhash_INCLUDE_DIRS})
+target_link_options(capr-sandbox INTERFACE LINKER:--wrap=luaS_newlstr) # see interning.c
 target_link_libraries(capr-sandbox PUBLIC ${cjson} ${lua5.1-bitop_ARCHIVE} ${lua5.1_ARCHIVE} m)

@@ -1,5 +1,6 @@
 #include "server/script/sandbox/sandbox.h"
 
+#include "server/script/sandbox/interning.h"
 #include "server/script/sandbox/library.h"
 #include "server/script/sandbox/scratch.h"
 
@@ -31,6 +32,7 @@ static void hide_string_metatable(lua_State *lua, int globals) {
 }
 
 struct sandbox *sandbox_open(lua_State *lua, sandbox_spend_fn *spend) {
+    interning_check_layout(lua);
     struct sandbox *sandbox = lua_newuserdata(lua, sizeof *sandbox);
     *sandbox = (struct sandbox){.spend = spend};
     lua_setfield(lua, LUA_REGISTRYINDEX, "sandbox");

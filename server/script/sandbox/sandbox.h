@@ -18,7 +18,7 @@
 
 enum {
     SANDBOX_SPEND_STEPS = 1000,
-    SANDBOX_MAX_SOURCE_BYTES = 256 << 20,
+    SANDBOX_MAX_SOURCE_BYTES = 64 << 20,
     SANDBOX_MAX_STRING_BYTES = 1 << 30 /* of what string.rep, cmsgpack and struct build */
 };
 
