@@ -5,6 +5,7 @@
 #include "server/exec/multi.h"
 #include "server/exec/pubsub.h"
 #include "server/http/http.h"
+#include "server/migration/migration.h"
 #include "server/net/process.h"
 #include "server/net/server.h"
 
@@ -13,6 +14,7 @@ __attribute__((used)) const char *malloc_conf = "background_thread:true,max_back
 
 static const struct service *const services[] = {
     &access_service,
+    &migration_service,
     &http_service,
     &password_service, /* this one stays last */
     NULL,
@@ -28,6 +30,7 @@ int main(int argc, char **argv) {
     multi_register_commands();
     pubsub_register_commands();
     admin_register_commands();
+    migration_register_commands();
 
     int status = server_run(&config, services);
     process_end();

@@ -64,7 +64,7 @@ static bool permits_key(const struct selector *selector, struct slice key, uint3
 static struct denial check_keys(const struct selector *selector, const struct request *request) {
     const struct command *command = request->command;
     size_t last = command_last_key(command, request->argc);
-    for (size_t i = (size_t)command->keys.first; i && i <= last; i += (size_t)command->keys.step) {
+    for (size_t i = request_first_key(request); i && i <= last; i += (size_t)command->keys.step) {
         if (!permits_key(selector, request->argv[i], request_key_flags(request, i)))
             return (struct denial){DENIED_KEY, i};
     }

@@ -147,7 +147,7 @@ static void reply_keys(struct call *call, bool with_flags) {
     size_t start = call->out->buffer.len;
     size_t count = moving.end - moving.first;
     size_t last = command_last_key(command, request.argc);
-    for (size_t i = (size_t)command->keys.first; i && i <= last; i += (size_t)command->keys.step) {
+    for (size_t i = request_first_key(&request); i && i <= last; i += (size_t)command->keys.step) {
         write_key(call->out, request.argv[i], request_key_flags(&request, i), with_flags);
         count++;
     }

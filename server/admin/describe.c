@@ -42,6 +42,7 @@ static const struct bit_name key_flag_names[] = {
     {KEY_UPDATE, "update"},
     {KEY_INSERT, "insert"},
     {KEY_DELETE, "delete"},
+    {KEY_INCOMPLETE, "incomplete"},
     {KEY_NOT_KEY, "not_key"},
     {KEY_VARIABLE_FLAGS, "variable_flags"},
     {0},
@@ -155,6 +156,13 @@ static void write_moving_specs(struct resp_writer *out, struct moving_keys keys)
     } else if (keys.rule == KEYS_AFTER_STORE) {
         write_keyword_spec(out, keys, "STORE");
         write_keyword_spec(out, keys, "STOREDIST");
+    } else if (keys.rule == KEYS_OF_MIGRATE) {
+        begin_key_spec(out, keys.flags | KEY_INCOMPLETE);
+        begin_search_rule(out, "begin_search", "keyword", 2);
+        resp_text(out, "keyword");
+        resp_text(out, "KEYS");
+        write_number_field(out, "startfrom", -2);
+        write_key_range(out, -1, 1, 0);
     } else if (keys.rule == KEYS_OF_SORT) {
         write_unknown_spec(out, KEY_RO | KEY_ACCESS);
         if (keys.flags)

@@ -69,7 +69,8 @@ enum key_flag {
     KEY_INSERT = 1 << 6,
     KEY_DELETE = 1 << 7,
     KEY_VARIABLE_FLAGS = 1 << 8,
-    KEY_NOT_KEY = 1 << 9, /* a shard channel, which only a cluster treats as a key */
+    KEY_NOT_KEY = 1 << 9,     /* a shard channel, which only a cluster treats as a key */
+    KEY_INCOMPLETE = 1 << 10, /* a client that follows the specification may miss some */
 };
 
 /* Which arguments are keys. A ROUTE_SHORT handler must use no others: only these are locked. */
@@ -87,6 +88,7 @@ enum key_rule {
     KEYS_AFTER_STREAMS, /* the first half of what follows STREAMS, an option from `index` on */
     KEYS_AFTER_STORE,   /* the one after the last STORE or STOREDIST from `index` on */
     KEYS_OF_SORT,       /* the same if `flags` is not 0, and others that depend on the data */
+    KEYS_OF_MIGRATE,    /* all after KEYS, an option from `index` on; they replace the fixed one */
 };
 
 /* More keys, whose places depend on the arguments. They are locked too. */

@@ -8,6 +8,7 @@ void commands_register_data(void) {
     command_table_add(counters_family);
     command_table_add(lcs_family);
     command_table_add(keys_family);
+    command_table_add(dump_family);
     command_table_add(object_family);
     command_table_add(expiry_family);
     command_table_add(scan_family);

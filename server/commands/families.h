@@ -5,6 +5,7 @@
 
 extern const struct command counters_family[];
 extern const struct command databases_family[];
+extern const struct command dump_family[];
 extern const struct command expiry_family[];
 extern const struct command keys_family[];
 extern const struct command lcs_family[];

@@ -41,6 +41,26 @@ static struct key_span find_destination(const struct request *request, size_t in
     return found;
 }
 
+/* A password may be "keys". The option is refused unless the fixed key is empty. */
+static struct key_span find_migrated(const struct request *request, size_t index) {
+    if (request->argv[request->command->keys.first].len)
+        return (struct key_span){0};
+    for (size_t i = index; i < request->argc; i++) {
+        struct slice word = request->argv[i];
+        if (slice_is(word, "keys"))
+            return (struct key_span){i + 1, request->argc};
+        i += slice_is(word, "auth") ? 1 : slice_is(word, "auth2") ? 2 : 0;
+    }
+    return (struct key_span){0};
+}
+
+size_t request_first_key(const struct request *request) {
+    const struct command *command = request->command;
+    if (command->moving_keys.rule == KEYS_OF_MIGRATE && request_moving_keys(request).first)
+        return 0;
+    return (size_t)command->keys.first;
+}
+
 struct key_span request_moving_keys(const struct request *request) {
     const struct moving_keys *keys = &request->command->moving_keys;
     switch (keys->rule) {
@@ -51,6 +71,8 @@ struct key_span request_moving_keys(const struct request *request) {
     case KEYS_AFTER_STORE:
     case KEYS_OF_SORT:
         return keys->flags ? find_destination(request, keys->index) : (struct key_span){0};
+    case KEYS_OF_MIGRATE:
+        return find_migrated(request, keys->index);
     default:
         return (struct key_span){0};
     }

@@ -13,5 +13,8 @@ struct key_span {
  * is so malformed that its handler will refuse it without touching a key. */
 struct key_span request_moving_keys(const struct request *request);
 
+/* The first of the command's fixed `keys`, or 0 if this request has none. */
+size_t request_first_key(const struct request *request);
+
 /* The key_flags of one of the command's fixed `keys`, in this request. */
 uint32_t request_key_flags(const struct request *request, size_t index);

@@ -79,7 +79,7 @@ def shape(arguments):
 def test_arguments_have_the_shape_that_redis_gives(server, redis):
     ours, theirs = server.connect(3), redis.connect(3)
     # The oracle groups the arguments of these in a way that a row's syntax cannot say.
-    regrouped = {b"client|list", b"config|get", b"psubscribe", b"xinfo|stream", b"xtrim"}
+    regrouped = {b"migrate", b"client|list", b"config|get", b"psubscribe", b"xinfo|stream", b"xtrim"}
     names = set(names_of(ours)) - NEWER_COMMANDS - NEWER_ARITIES.keys() - NEWER_SYNTAXES
     names -= regrouped
     found, expected = (

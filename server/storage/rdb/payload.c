@@ -35,6 +35,12 @@ struct buffer payload_dump(const struct stm_entry *entry, int64_t cutoff_ms) {
                         type == RDB_TIMED_HASH ? RDB_FIELD_DEADLINE_VERSION : RDB_USUAL_VERSION);
 }
 
+bool payload_is_of_usual_version(struct slice payload) {
+    const char *version = payload.data + payload.len - RDB_CHECKSUM_BYTES - VERSION_BYTES;
+    return (uint8_t)payload.data[0] <= RDB_STREAM_2 &&
+           little_endian_load(version, VERSION_BYTES) <= RDB_USUAL_VERSION;
+}
+
 /* An object only so that the engine destroys it, however the step ends. */
 struct parsed {
     struct stm_object object;

@@ -17,6 +17,9 @@ enum payload_status {
 enum payload_status payload_parse(struct stm_txn *txn, struct slice payload,
                                   const struct rdb_value **value);
 
+/* For one that has been parsed: whether Redis 7.0 could have made it. */
+bool payload_is_of_usual_version(struct slice payload);
+
 /* ---- For function_payload.c ---- */
 
 /* Adds the version and the checksum to an output with no sink, and gives up its bytes. */
