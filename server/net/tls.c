@@ -3,10 +3,16 @@
 #include <errno.h>
 #include <openssl/err.h>
 #include <pthread.h>
+#include <sys/socket.h>
 
 #include "server/config/settings.h"
 #include "server/host/log.h"
 #include "server/net/tls_context.h"
+
+enum {
+    /* For a record, for a little more than another that is read ahead, and to finish the last. */
+    READ_AHEAD_ROOM_BYTES = 4 * TLS_RECORD_BYTES
+};
 
 /* A `struct tls` is an SSL, which holds its context for as long as it needs it. */
 static SSL *ssl_of(struct tls *tls) {
@@ -115,22 +121,27 @@ static ssize_t fail(SSL *ssl, int error) {
     return -1;
 }
 
-/* A record that is not full is probably the last, and asking for another would cost a system call.
- */
+/* Reading ahead saves a system call for each record, but what has been read must all be handed
+ * over: nothing would announce it later. So it stops while there is still room for that. A record
+ * that is not full is probably the last, and asking for another would cost the call again. */
 ssize_t tls_receive(struct tls *tls, void *bytes, size_t len) {
     SSL *ssl = ssl_of(tls);
     size_t total = 0;
     size_t got;
     do {
         ERR_clear_error();
+        SSL_set_read_ahead(ssl, len - total >= READ_AHEAD_ROOM_BYTES);
         if (!SSL_read_ex(ssl, (char *)bytes + total, len - total, &got)) {
             int error = SSL_get_error(ssl, 0);
+            if (error == SSL_ERROR_ZERO_RETURN && total > 0)
+                shutdown(SSL_get_fd(ssl), SHUT_RD); /* readable, so that the end is heard next */
             if (error == SSL_ERROR_ZERO_RETURN || (error == SSL_ERROR_WANT_READ && total > 0))
                 break;
             return fail(ssl, error);
         }
         total += got;
-    } while (got == TLS_RECORD_BYTES && len - total >= TLS_RECORD_BYTES);
+    } while (total < len && (SSL_has_pending(ssl) ||
+                             (got == TLS_RECORD_BYTES && len - total >= TLS_RECORD_BYTES)));
     return (ssize_t)total;
 }
 

@@ -45,7 +45,8 @@ OTHER_REQUESTS = """
     PUBLISH news m ; PUBLISH other m ; SPUBLISH news m ; SUBSCRIBE news other ; SUBSCRIBE new ;
     SSUBSCRIBE other ; PSUBSCRIBE n* ; PSUBSCRIBE ne* ; UNSUBSCRIBE other ; PUBSUB NUMSUB other ;
     CONFIG GET a ; CONFIG SET a b ; CLIENT ID ; CLIENT LIST ; COMMAND ; COMMAND COUNT ; AUTH a ;
-    SELECT 0 ; SELECT 1 ; MULTI ; EXEC ; WATCH a ; ACL WHOAMI ; ACL LIST ; RESET
+    SELECT 0 ; SELECT 1 ; MULTI ; EXEC ; WATCH a ; ACL WHOAMI ; ACL LIST ; RESET ; DUMP a ;
+    RESTORE a 0 x ; MIGRATE h 1 a 0 9 ; MIGRATE h 1 '' 0 9 AUTH keys KEYS a bb
 """
 COMMAND_RULES = """
     +@all -@all +@all +@read -@read +@write -@write -@dangerous +@slow -@fast +@pubsub -@string

@@ -3,6 +3,7 @@
 import socket
 import ssl
 import subprocess
+from contextlib import suppress
 
 import pytest
 
@@ -71,6 +72,43 @@ def test_large_and_pipelined_data_arrives_whole(version, server, certificates, r
         replies = client.pipeline([("SET", "k", value), *[("GET", "k"), ("INCR", "n")] * 40])
         assert replies == [OK, *(x for n in range(40) for x in (value, n + 1))]
         assert client.pipeline([("PING",)] * 5000) == [PONG] * 5000
+
+
+def test_records_that_arrive_together_are_all_run(server, certificates, rng):
+    """Nothing follows them, so whatever the server has read and kept back would stay there."""
+    incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+    secure = certificates.context().wrap_bio(incoming, outgoing, server_hostname="127.0.0.1")
+
+    def finish(step):
+        while True:
+            with suppress(ssl.SSLWantReadError):
+                return step()
+            plain.sendall(outgoing.read())
+            received = plain.recv(1 << 16)
+            assert received
+            incoming.write(received)
+
+    def expect(replies):
+        received = b""
+        while len(received) < len(replies):
+            received += finish(secure.read)
+        assert received == replies
+
+    with socket.create_connection(("127.0.0.1", server.tls_port), PATIENCE_S) as plain:
+        finish(secure.do_handshake)
+        for _ in range(60):
+            count = rng.randint(1, 60)
+            for _ in range(count):
+                secure.write(encode("SET", "k", "x" * rng.choice([1, 1, 3000, 16_000, 20_000])))
+            expect(b"+OK\r\n" * count)
+
+        secure.write(encode("PING"))
+        with suppress(ssl.SSLWantReadError):
+            secure.unwrap()
+        with ClientOn(plain) as raw:
+            raw.send_raw(outgoing.read())
+            incoming.write(raw.read_until_closed())
+        expect(b"+PONG\r\n")
 
 
 def test_messages_wake_ups_and_hang_ups_work_as_on_a_plain_socket(server, client, certificates):
