@@ -1,0 +1,1 @@
+"""Redis's formats: RDB files, DUMP payloads and append-only files."""
