@@ -21,6 +21,7 @@ from bench.methods import (
     Storm,
     Throughput,
 )
+from bench.snapshots import Restart, SaveMemory, SavePause
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,9 @@ ROWS = {
     # Ten times the work, and a logarithm's worth more.
     "growth-zadd": Row(Growth(scored_member), 15, lower_is_better=True),
     "growth-setbit": Row(Growth(random_bit), 15, lower_is_better=True),
+    "restart": Row(Restart(), 1, lower_is_better=True),
+    "bgsave-memory": Row(SaveMemory(), 1, lower_is_better=True),
+    "bgsave-pause": Row(SavePause(), 1, lower_is_better=True),
     "load": Row(ClientCpu("get", pipeline=32), 1),
     "load-unpipelined": Row(ClientCpu("get", pipeline=1), 1),
 }

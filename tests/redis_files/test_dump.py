@@ -105,7 +105,6 @@ UNSOUND = {
     "entry below its base": payload(19, stream([stream_node(5, -1)], 1, 9)),
     "nodes out of order": payload(19, stream([stream_node(2, 0), stream_node(1, 0)], 2, 2)),
     "wrong live count": payload(19, stream([stream_node(1, 0, live=2)], 1, 2)),
-    "wrong length": payload(19, stream(TWO, 3, 2)),
     "entry past the last ID": payload(19, stream(TWO, 2, 1)),
     "group twice": payload(19, stream(TWO, 2, 2, group(b"g", []), group(b"g", []))),
     **{
@@ -128,6 +127,11 @@ def test_an_unsound_payload_is_refused_and_replaces_nothing(client):
         assert client.call("RESTORE", "k", 0, unsound, "REPLACE") == BAD_DATA, name
     for unsealed in (b"", sound[:-1], sound[:-8] + bytes(8), payload(0, string(b"v"), 13)):
         assert client.call("RESTORE", "k", 0, unsealed, "REPLACE") == BAD_SEAL
+    assert client.call("XLEN", "k") == 2
+
+
+def test_a_stream_s_entries_are_counted_again(client):
+    assert client.call("RESTORE", "k", 0, payload(19, stream(TWO, 3, 2))) == OK
     assert client.call("XLEN", "k") == 2
 
 

@@ -115,8 +115,7 @@ static void read_node(struct rdb_input *input, struct rdb_value *value) {
 }
 
 static void read_counters(struct rdb_input *input, enum rdb_type type, struct stream *stream) {
-    input_require(input, input_length(input) == stream->length,
-                  "a stream does not have its stated number of entries");
+    input_length(input); /* a count of entries, which an early Redis could get wrong for good */
     struct stream_id last_id = read_id(input);
     input_require(input, !stream_id_less(last_id, stream->last_id),
                   "a stream has an entry beyond its last ID");
