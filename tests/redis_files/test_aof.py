@@ -85,7 +85,8 @@ def test_damage_stops_the_reading_at_its_offset(read):
         (resp("UNWELCOME"), "refused"),
     ]:
         group, last = read({SINGLE: first + damage + resp("DEL z")})
-        assert group == "0 DEL a" and f" {fault} at {len(first)}: " in last, damage
+        assert group == "0 DEL a"
+        assert f" {fault} at {len(first)}: " in last, damage
 
 
 def test_the_manifest_says_which_files_count(read):

@@ -162,7 +162,8 @@ def test_the_version_is_newer_only_while_a_field_has_a_deadline(copy):
 
 def test_a_consumer_s_active_time_outlasts_version_10(copy):
     _, saved = copy(rdb_file(key_record(21, b"s", wire.NEWER_STREAM[1:-10])), now_ms=1)
-    assert saved.startswith(b"REDIS0010") and string(b"capr-active-times", b"1000 ") in saved
+    assert saved.startswith(b"REDIS0010")
+    assert string(b"capr-active-times", b"1000 ") in saved
     assert copy(saved, now_ms=1)[1] == saved
 
 

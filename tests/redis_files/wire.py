@@ -170,5 +170,5 @@ def probe(mode, *arguments, now_ms=None, cwd=None, patience_s=PATIENCE_S):
     done = subprocess.run(
         list(map(str, command)), capture_output=True, cwd=cwd, timeout=patience_s, text=True
     )
-    assert done.returncode in (0, 1) and not done.stderr, done.stdout + done.stderr
+    assert (done.returncode, done.stderr) in ((0, ""), (1, "")), done.stdout + done.stderr
     return done.stdout.splitlines()

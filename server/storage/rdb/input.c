@@ -101,8 +101,9 @@ uint64_t input_length(struct rdb_input *input) {
 /* ---- Strings ---- */
 
 struct slice input_spell(struct rdb_input *input, int64_t integer) {
-    char *digits = arena_alloc(&input->strings, NUMBER_MAX_CHARS);
-    return (struct slice){digits, number_format(digits, integer)};
+    char digits[NUMBER_MAX_CHARS];
+    size_t len = number_format(digits, integer);
+    return (struct slice){memcpy(arena_alloc(&input->strings, len), digits, len), len};
 }
 
 static bool check_size(struct rdb_input *input, uint64_t len) {
