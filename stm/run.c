@@ -26,9 +26,11 @@ static enum recovery choose_recovery(const struct stm_program *program) {
 }
 
 void stm_txn_start(struct stm_txn *txn, const struct stm_program *program) {
+    enum recovery recovery = choose_recovery(program);
     txn->attempt = (struct attempt){
         .program = *program,
-        .recovery = choose_recovery(program),
+        .recovery =
+            recovery == RECOVER_RESTART && program->needs_checkpoints ? RECOVER_PARTIAL : recovery,
         .last_step = UINT32_MAX,
         .restarts = atomic_load(&txn->map->restarts),
         .alive_until_ms = STM_NO_DEADLINE,

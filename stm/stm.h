@@ -247,6 +247,7 @@ struct stm_program {
 
     enum stm_access access;
     enum stm_policy policy;
+    bool needs_checkpoints;        /* even where the policy would keep none */
     uint32_t reserve_after;        /* setbacks before it reserves what it reads; 0 for never */
     const struct stm_watch *watch; /* may be NULL */
 };

@@ -6,6 +6,8 @@
 #include <stdint.h>
 
 struct call;
+struct request;
+struct session;
 
 /* Where a command runs. */
 enum command_route {
@@ -36,6 +38,9 @@ enum command_flag {
     CMD_ALLOW_BUSY = 1 << 11,
     CMD_PUBSUB = 1 << 12,
     CMD_BLOCKING = 1 << 13,
+    CMD_SKIP_MONITOR = 1 << 14,
+    CMD_NO_MANDATORY_KEYS = 1 << 15,
+    CMD_SCRIPT = 1 << 16, /* not Redis's: it runs a script, which may write without CMD_WRITE */
 };
 
 /* The ACL categories that the flags do not imply. */
@@ -114,6 +119,10 @@ struct command {
     /* For a ROUTE_LOOP command that changes how later replies in its block are written. It runs in
      * the command's place, perhaps often and on any thread, and may change only `out->version`. */
     void (*rehearse)(struct call *call);
+
+    /* For a ROUTE_WORKER command that knows a better way to run alone. It replies, sets the
+     * session's `must_retry`, or hands a job to the workers. */
+    void (*submit)(struct session *session, const struct request *request);
 
     const char *group;
     const char *since;  /* the Redis version that introduced it */

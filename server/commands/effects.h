@@ -12,6 +12,7 @@ enum effect_kind {
     EFFECT_EVENT,         /* `text` happened to the key `name`; `detail` is the setting */
     EFFECT_MESSAGE,       /* `text` for the channel `name` */
     EFFECT_SHARD_MESSAGE, /* the same, for a shard channel */
+    EFFECT_LOG,           /* `text` for the log; `detail` is a log_level */
     EFFECT_KEY_READY,     /* the key `name` may have something for its waiters */
     EFFECT_DB_READY,      /* any key of `db` may */
     EFFECT_WRITE,         /* `text` is a command in RESP, for `db`; see record.h */

@@ -9,6 +9,7 @@
 #include "server/config/access.h"
 #include "server/config/lines.h"
 #include "server/config/process.h"
+#include "server/config/scripting.h"
 
 enum {
     CONFIG_MAX_BIND_ADDRESSES = 16,
@@ -39,6 +40,7 @@ struct config {
     _Atomic int64_t txn_policy; /* an stm_policy */
     _Atomic int64_t txn_inline_commands;
     _Atomic int64_t txn_reserve_after;
+    struct scripting_config scripting;
     _Atomic int64_t maxclients;
     _Atomic int64_t proto_max_bulk_bytes;
     _Atomic int64_t query_buffer_limit_bytes;

@@ -133,7 +133,6 @@ static const struct skipped {
     {"auto-aof-rewrite-min-size", UNBUILT, &kind_bytes},
     {"auto-aof-rewrite-percentage", UNBUILT, &kind_integer},
     {"availability-zone", UNBUILT},
-    {"busy-reply-threshold", UNBUILT, &kind_integer},
     {"extended-redis-compatibility", UNBUILT, &kind_boolean},
     {"hide-user-data-from-log", UNBUILT, &kind_boolean},
     {"latency-monitor-threshold", UNBUILT, &kind_integer},

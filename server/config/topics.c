@@ -7,6 +7,7 @@
 
 static const struct setting *const topics[] = {
     settings_core,
+    settings_scripting,
     settings_process,
     settings_access,
     settings_tls,

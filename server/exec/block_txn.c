@@ -42,6 +42,20 @@ static void run_blocking_command(struct job *job, struct call *call) {
     job->wait.state = buffer_slice(&job->wait_state);
 }
 
+void block_txn_note_result(struct job *job, size_t index, const struct call *call,
+                           const size_t offsets[TAPES]) {
+    struct command_result *result = &job->results[index + 1];
+    for (enum tape tape = 0; tape < TAPES; tape++)
+        result->output[tape] =
+            (struct stretch){offsets[tape], tape_of(job, tape)->len - offsets[tape]};
+    result->db = call->db;
+    result->hits = call->hits;
+    result->misses = call->misses;
+    result->version = job->replies.version;
+    if (index >= job->commands_run)
+        job->commands_run = index + 1;
+}
+
 /* A command that runs again writes at the end of each tape, wherever its old output was. */
 static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint32_t index) {
     struct job *job = context;
@@ -52,8 +66,7 @@ static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint
     struct call call = {job->block.requests[index], &job->replies,           job->config, txn,
                         .db = before->db,           .effects = &job->effects};
     const struct command *command = call.request.command;
-    size_t reply_offset = job->replies.buffer.len;
-    size_t effects_offset = job->effects.staged.len;
+    const size_t offsets[TAPES] = {job->replies.buffer.len, job->effects.staged.len};
     job->replies.version = before->version;
     if (!job->is_exec && (command->flags & CMD_BLOCKING))
         run_blocking_command(job, &call);
@@ -62,16 +75,9 @@ static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint
     else if (command->rehearse)
         command->rehearse(&call);
 
-    job->results[index + 1] = (struct command_result){
-        .output[TAPE_REPLIES] = {reply_offset, job->replies.buffer.len - reply_offset},
-        .output[TAPE_EFFECTS] = {effects_offset, job->effects.staged.len - effects_offset},
-        .db = call.db,
-        .hits = call.hits,
-        .misses = call.misses,
-        .version = job->replies.version,
-    };
-    if (index >= job->commands_run)
-        job->commands_run = index + 1;
+    block_txn_note_result(job, index, &call, offsets);
+    if (job->failure.len)
+        return STM_STEP_CANCEL;
     return index + 1 == job->block.count ? STM_STEP_LAST : STM_STEP_MORE;
 }
 
@@ -141,14 +147,16 @@ static void on_rollback(void *context, const struct stm_rollback *rollback) {
 static enum stm_access access_of(const struct block *block) {
     if (block->flags & CMD_WRITE)
         return STM_WILL_WRITE;
+    if (block->flags & CMD_SCRIPT)
+        return STM_MAY_WRITE;
     return block->has_worker_commands ? STM_SNAPSHOT : STM_READ_ONLY;
 }
 
-void block_txn_start(struct job *job, struct stm_txn *txn) {
+struct stm_program block_txn_prepare(struct job *job, struct stm_txn *txn) {
     job->txn = txn;
     job->effects = (struct effects){.config = job->config, .hub = job->outbox.effects.hub};
     stm_map_set_time(stm_txn_map(txn), clock_unix_ms());
-    struct stm_program program = {
+    return (struct stm_program){
         .step = run_command,
         .rolled_back = on_rollback,
         .committing = on_committing,
@@ -160,10 +168,16 @@ void block_txn_start(struct job *job, struct stm_txn *txn) {
         .reserve_after = (uint32_t)config_value(&job->config->txn_reserve_after),
         .watch = job->watch,
     };
+}
+
+static void start(struct job *job, struct stm_txn *txn) {
+    struct stm_program program = block_txn_prepare(job, txn);
+    /* A script may have to take back its own writes, which needs a checkpoint before it. */
+    program.needs_checkpoints = job->block.flags & CMD_SCRIPT;
     stm_txn_start(txn, &program);
 }
 
-enum stm_outcome block_txn_run(struct job *job, struct stm_thread *worker) {
+bool block_txn_run(struct job *job, struct stm_thread *worker) {
     job->worker = worker;
     bool reports_new = events_are_on(job->config, EVENT_NEW);
     stm_thread_observe(worker,
@@ -171,7 +185,7 @@ enum stm_outcome block_txn_run(struct job *job, struct stm_thread *worker) {
     job->outcome = stm_txn_run(job->txn, worker);
     job->outbox.awaited = outbox_take_awaited(&job->outbox, worker);
     if (job->outcome != STM_COMMITTED)
-        return job->outcome;
+        return job->outcome != STM_BLOCKED;
 
     outbox_ring(&job->outbox);
     if (job->is_scattered)
@@ -180,5 +194,7 @@ enum stm_outcome block_txn_run(struct job *job, struct stm_thread *worker) {
         job->hits += job->results[i].hits;
         job->misses += job->results[i].misses;
     }
-    return STM_COMMITTED;
+    return true;
 }
+
+const struct job_kind block_txn_kind = {start, block_txn_run};

@@ -3,8 +3,15 @@
 
 #include "server/exec/job.h"
 
-/* Starts the job's block on `txn`. */
-void block_txn_start(struct job *job, struct stm_txn *txn);
+extern const struct job_kind block_txn_kind;
 
-/* As stm_txn_run(). */
-enum stm_outcome block_txn_run(struct job *job, struct stm_thread *worker);
+/* ---- For a kind of job that has steps of its own, and ends as a block does ---- */
+
+/* Readies the job for `txn`, and returns the block's program, whose context is the job. */
+struct stm_program block_txn_prepare(struct job *job, struct stm_txn *txn);
+
+/* Notes that command `index` has run as `call`, and wrote what follows those offsets. */
+void block_txn_note_result(struct job *job, size_t index, const struct call *call,
+                           const size_t offsets[TAPES]);
+
+bool block_txn_run(struct job *job, struct stm_thread *worker);

@@ -129,6 +129,8 @@ void dispatch(struct session *session, const struct request *request) {
             run_short(session, request, NULL);
     } else if (command->route == ROUTE_LOOP || command->route == ROUTE_UNQUEUED) {
         run_on_loop(session, request);
+    } else if (command->submit) {
+        command->submit(session, request);
     } else {
         run_on_worker(session, request);
     }

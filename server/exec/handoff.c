@@ -1,17 +1,43 @@
 #include "server/exec/handoff.h"
 
+#include "server/exec/block_txn.h"
 #include "server/exec/short_run.h"
 #include "server/exec/subscriptions.h"
 #include "server/exec/wakeups.h"
 #include "server/exec/workers.h"
 
-void handoff_submit(struct session *session, struct job *job, bool is_exec) {
-    struct executor *executor = session->executor;
+static const struct user_carrier *carrier;
+
+void handoff_carry_users(const struct user_carrier *with) {
+    carrier = with;
+}
+
+void handoff_send(struct executor *executor, struct session *session, struct job *job) {
     job->session = session;
     job->inbox = &executor->inbox;
     job->config = executor->config;
     job->conflicts = executor->stats.conflicts;
     job->arrived_us = executor->stats.latency.burst_started_us;
+    job->number = 0;
+    job->is_killed = job->has_lapsed = false;
+    job->script = (struct job_script){0};
+    if (session) {
+        job->client_id = session->client_id;
+        job->user = carrier ? carrier->hold(session) : NULL;
+        session->running = job;
+    }
+    workers_submit(executor->workers, job);
+}
+
+void handoff_kill(struct session *session) {
+    if (session->running)
+        session->running->is_killed = true;
+}
+
+void handoff_submit(struct session *session, struct job *job, bool is_exec) {
+    struct executor *executor = session->executor;
+    if (job->kind == NULL)
+        job->kind = &block_txn_kind;
     job->is_exec = is_exec;
     outbox_init(&job->outbox, executor->hub, executor->config);
     job->outbox.awaited = executor->outbox.awaited;
@@ -21,8 +47,7 @@ void handoff_submit(struct session *session, struct job *job, bool is_exec) {
     }
     job->results = mem_alloc((job->block.count + 1) * sizeof *job->results);
     job->results[0] = (struct command_result){.db = session->db, .version = session->out.version};
-    session->running = job;
-    workers_submit(executor->workers, job);
+    handoff_send(executor, session, job);
 }
 
 /* Returns how many commands it ran, and so counted. */
@@ -83,13 +108,21 @@ static void serve_waiters(struct session *session, const struct job *job) {
     wakeups_serve(session->executor, session);
 }
 
-void handoff_finish(struct job *job) {
-    struct session *session = job->session;
-    session->running = NULL;
+static void reply_failure(struct session *session, const struct job *job) {
+    resp_error(&session->out, "%s%.*s",
+               job->is_exec ? "EXECABORT Transaction discarded because of: " : "",
+               (int)job->failure.len, job->failure.data);
+    stats_add(&session->executor->stats, STAT_COMMANDS, !job->is_exec);
+}
+
+static void finish_block(struct session *session, struct job *job) {
     session_await(session, job->outbox.awaited);
     if (job->outcome == STM_COMMITTED) {
         reply_committed(session, job);
         serve_waiters(session, job);
+    } else if (job->failure.len) {
+        reply_failure(session, job);
+        buffer_free(&job->failure);
     } else {
         resp_null_array(&session->out);
         stats_add(&session->executor->stats, STAT_BLOCKS_WATCH_FAILED, 1);
@@ -98,4 +131,16 @@ void handoff_finish(struct job *job) {
     if (stats->latency.is_on)
         latency_end_transaction(&stats->latency, stats->counts[STAT_COMMANDS], job->arrived_us);
     executor_recycle_job(session->executor, job);
+}
+
+void handoff_finish(struct job *job) {
+    if (job->session)
+        job->session->running = NULL;
+    if (job->user)
+        carrier->release(job->user);
+    job->user = NULL;
+    if (job->kind->finish)
+        job->kind->finish(job);
+    else
+        finish_block(job->session, job);
 }

@@ -1,4 +1,5 @@
-/* A block on its way to a worker and back. The loop and the worker never hold it at once. */
+/* Work on its way to a worker and back: a block, unless its `kind` says otherwise. The loop and the
+ * worker never hold it at once. */
 #pragma once
 
 #include "base/list.h"
@@ -27,9 +28,32 @@ struct command_result {
     enum resp_version version;
 };
 
+struct job;
+struct user;
+
+struct job_kind {
+    /* On a worker, with a transaction that the worker lends it and finishes afterwards. NULL for a
+     * job that brings its own. */
+    void (*start)(struct job *job, struct stm_txn *txn);
+
+    /* Returns false if a reservation is in its way. Some worker then calls it again. */
+    bool (*run)(struct job *job, struct stm_thread *worker);
+
+    /* Back on its loop. NULL to reply and recycle the job, as for a block. */
+    void (*finish)(struct job *job);
+};
+
+/* A script that has run for long enough to be worth stopping. The workers' mutex guards it. */
+struct job_script {
+    struct request request; /* with no command, while there is none */
+    bool is_function;
+    int64_t started_ms; /* of the job's first such script, on the steady clock; or 0 */
+};
+
 struct job {
     struct job *next; /* in whichever queue it is */
     struct mail mail;
+    const struct job_kind *kind;
     struct block block;
 
     /* From the loop. */
@@ -41,6 +65,14 @@ struct job {
     int64_t arrived_us;
     bool is_exec; /* if not, it is a single command */
 
+    /* For its scripts. */
+    struct user *user; /* NULL if they may do anything */
+    uint64_t client_id;
+    bool refuses_writes;
+    _Atomic bool is_killed; /* any thread may set it */
+    struct job_script script;
+    struct script_job *script_job; /* of the layer above, for a script that is the whole job */
+
     /* From the worker. Once it has committed, the replies are in order with no gaps. Those of
      * commands that are routed to the loop are empty. */
     enum stm_outcome outcome;
@@ -51,10 +83,12 @@ struct job {
     struct outbox outbox; /* the loop sets it up, and serves its `ready` */
     struct wait wait;     /* with no keys, unless a single command has asked to block */
     struct buffer wait_state;
+    struct buffer failure; /* if not empty, the error that cancelled it: a script was stopped */
 
     /* The worker's own. */
-    uint64_t number; /* rises in the order in which jobs start */
+    uint64_t number; /* rises in the order in which jobs start; 0 before that */
     struct link in_started;
+    bool has_lapsed;
     struct stm_txn *txn;
     struct stm_thread *worker;
     struct effects effects;

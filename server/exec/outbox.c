@@ -2,6 +2,7 @@
 
 #include "server/commands/call.h"
 #include "server/exec/hub.h"
+#include "server/host/log.h"
 
 enum {
     CONGESTED_BYTES = 1024 * 1024,
@@ -33,6 +34,7 @@ void outbox_init(struct outbox *outbox, struct hub *hub, const struct config *co
 void outbox_free(struct outbox *outbox) {
     buffer_free(&outbox->effects.staged);
     buffer_free(&outbox->ready);
+    buffer_free(&outbox->log_lines);
 }
 
 static struct parcel *pack(const struct hub *hub, struct slice effects, uint64_t awaited) {
@@ -67,6 +69,8 @@ static void set_ready_aside(struct outbox *outbox) {
         size_t size = (size_t)(rest.data - start);
         if (effect_is_for_waiters(&effect)) {
             buffer_append(&outbox->ready, start, size);
+        } else if (effect.kind == EFFECT_LOG) {
+            buffer_append(&outbox->log_lines, start, size);
         } else if (effect.kind != EFFECT_WRITE) {
             memmove(staged->data + staged->len, start, size);
             staged->len += size;
@@ -118,8 +122,19 @@ uint64_t outbox_take_awaited(struct outbox *outbox, struct stm_thread *engine) {
     return awaited;
 }
 
+static void write_log_lines(struct outbox *outbox) {
+    static void (*const writers[])(const char *format, ...) = {log_debug, log_verbose, log_notice,
+                                                               log_warning};
+    struct effect effect;
+    for (struct slice rest = buffer_slice(&outbox->log_lines); effects_next(&rest, &effect);)
+        writers[effect.detail]("%.*s", (int)effect.text.len, effect.text.data);
+    buffer_free(&outbox->log_lines);
+}
+
 void outbox_ring(struct outbox *outbox) {
     const struct hub *hub = outbox->effects.hub;
+    if (outbox->log_lines.len)
+        write_log_lines(outbox);
     for (size_t loop = 0; outbox->has_posted && loop < hub->loop_count; loop++) {
         if (inbox_has(hub->inboxes[loop], TRAY_PARCELS))
             inbox_ring(hub->inboxes[loop]);

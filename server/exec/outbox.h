@@ -13,8 +13,9 @@
 
 struct outbox {
     struct effects effects;
-    struct buffer ready; /* committed effects that concern waiters, for wakeups_serve() */
-    uint64_t awaited;    /* the last record of the stream that its commits may have shown */
+    struct buffer ready;     /* committed effects that concern waiters, for wakeups_serve() */
+    uint64_t awaited;        /* the last record of the stream that its commits may have shown */
+    struct buffer log_lines; /* committed, for outbox_ring() to write with no lock held */
     bool has_posted;
 };
 

@@ -112,9 +112,10 @@ static void finish_jobs(struct connection_set *set, void (*then)(struct connecti
          mail = next) {
         next = mail->next;
         struct job *job = container_of(mail, struct job, mail);
-        struct connection *c = container_of(job->session, struct connection, session);
+        struct session *session = job->session;
         handoff_finish(job);
-        then(c);
+        if (session)
+            then(container_of(session, struct connection, session));
     }
 }
 
