@@ -165,6 +165,8 @@ static void report(struct stm_txn *txn, const struct damage *damage, uint32_t st
         .steps_kept = attempt->steps_standing,
         .steps_undone = steps_undone,
     };
+    if (attempt->program.weigh)
+        attempt->program.weigh(attempt->program.context, &rollback);
     thread_count(txn->thread, STM_COUNT_ROLLBACKS + rollback.reason, 1);
     thread_count(txn->thread, STM_COUNT_STEPS_KEPT, rollback.steps_kept);
     thread_count(txn->thread, STM_COUNT_STEPS_UNDONE, rollback.steps_undone);

@@ -57,6 +57,8 @@ static bool run_steps(struct stm_txn *txn) {
             txn_leave_step(txn);
         if (attempt->recovery != RECOVER_RESTART)
             workspace_begin_step(workspace, index);
+        if (attempt->savepoint > index)
+            attempt->savepoint = index;
 
         txn_release_scratch(txn);
         enum stm_step_result result = attempt->program.step(attempt->program.context, txn, index);
@@ -80,7 +82,7 @@ enum {
  * So one that is starving in that way runs again under the commit's locks. */
 static bool is_starved_by_clock(const struct stm_txn *txn) {
     const struct attempt *attempt = &txn->attempt;
-    return txn_has_expired(txn) &&
+    return txn_has_expired(txn) && !attempt->has_lapsed &&
            ((attempt->needs_all_stripes && hint_load(&txn->status.ticket)) ||
             (attempt->has_written && attempt->setbacks >= SETBACKS_BEFORE_CLOCK_STOPS));
 }

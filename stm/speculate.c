@@ -2,6 +2,7 @@
 
 #include <assert.h>
 
+#include "stm/brief.h"
 #include "stm/stash.h"
 
 /* A step edits a copy of what an earlier step wrote, so that there is a checkpoint between them,
@@ -16,6 +17,10 @@ enum {
     OBJECT_COPIES_PER_SPACING = 8
 };
 
+enum {
+    MOST_BYTES_COPIED_ON_LOOP = 256 * 1024
+};
+
 static bool is_repairing(const struct stm_txn *txn) {
     return txn->attempt.step + 1 < txn->workspace.step_count;
 }
@@ -28,8 +33,12 @@ static _Noreturn void give_up_later_steps(struct stm_txn *txn) {
 
 static struct item *add_item(struct stm_txn *txn, const struct stm_key *key, enum item_kind kind) {
     uint32_t stripe = stripe_of(key->hash);
-    if (txn->attempt.holds_stripes && !stripe_set_has(&txn->stripes, stripe))
-        txn_release_stripes(txn); /* it could not be locked in order */
+    if (txn->attempt.holds_stripes && !stripe_set_has(&txn->stripes, stripe)) {
+        if (txn->attempt.is_brief)
+            brief_take_stripe(txn, stripe);
+        else
+            txn_release_stripes(txn); /* it could not be locked in order */
+    }
     stripe_set_add(&txn->stripes, stripe);
     return workspace_add(&txn->workspace, key, kind);
 }
@@ -183,6 +192,8 @@ char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm
         version->edits++;
         return entry_bytes(version->value.entry);
     }
+    if (txn->attempt.is_brief && original && original->size > MOST_BYTES_COPIED_ON_LOOP)
+        txn_leave_step(txn);
     struct stm_entry *entry = create_version(txn, item, shape, original);
     workspace_write(&txn->workspace, item, step, (union value){.entry = entry});
     return entry_bytes(entry);

@@ -236,6 +236,10 @@ struct stm_program {
     /* May be NULL. It may run under locks, and must not call the engine. */
     void (*rolled_back)(void *context, const struct stm_rollback *rollback);
 
+    /* May be NULL. For a program whose steps are not commands: it restates, in commands, the
+     * rollback that is about to be counted and reported. */
+    void (*weigh)(void *context, struct stm_rollback *rollback);
+
     /* May be NULL. It runs once, when the commit is certain, and must not call the engine. If the
      * transaction wrote, its locks are still held: commits that share a key call it in order. */
     void (*committing)(void *context);

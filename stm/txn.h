@@ -41,6 +41,9 @@ struct attempt {
     bool has_written; /* even if that was undone */
     bool has_met_expired;
     bool holds_stripes;
+    bool has_lapsed;      /* see stm_lapse() */
+    bool is_brief;        /* see brief.h */
+    uint32_t stripes_end; /* if so, it holds none from this one up */
     bool needs_all_stripes;
     bool may_be_ahead; /* of a commit that has yet to mark it */
     bool is_published;

@@ -72,10 +72,9 @@ static void reply_committed(struct session *session, const struct job *job) {
     size_t uncounted = job->block.count;
     if (job->block.has_loop_commands)
         subscriptions_catch_up(session->executor);
-    if (job->is_exec) {
+    if (job->is_exec)
         resp_array(&session->out, job->block.count);
-        stats_add(stats, STAT_BLOCKS_COMMITTED, 1);
-    }
+    stats_add(stats, STAT_BLOCKS_COMMITTED, job->is_exec || (job->block.flags & CMD_SCRIPT));
     if (job->block.has_loop_commands)
         uncounted -= reply_and_run_loop_commands(session, job);
     else
