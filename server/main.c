@@ -2,6 +2,7 @@
 #include "server/admin/admin.h"
 #include "server/commands/families.h"
 #include "server/config/config.h"
+#include "server/exec/interactive/interactive.h"
 #include "server/exec/multi.h"
 #include "server/exec/pubsub.h"
 #include "server/http/http.h"
@@ -28,6 +29,7 @@ int main(int argc, char **argv) {
 
     commands_register_data();
     multi_register_commands();
+    interactive_register_commands();
     pubsub_register_commands();
     admin_register_commands();
     migration_register_commands();

@@ -31,6 +31,11 @@ void stm_txn_drop_reservations(struct stm_txn *txn) {
     contention_finish(txn);
 }
 
+void stm_map_ignore_reservations(struct stm_map *map) {
+    atomic_store(&map->ignores_reservations, true);
+    threads_wake_parked(map);
+}
+
 static bool gives_way(struct stm_txn *txn, const struct reader *reader) {
     uint64_t theirs = seam_load(&reader->owner->ticket);
     uint64_t mine = hint_load(&txn->status.ticket);
@@ -39,7 +44,8 @@ static bool gives_way(struct stm_txn *txn, const struct reader *reader) {
     /* The owner gives up its ticket, and wakes the parked after. It need not pass the lock that the
      * caller holds, so it may have done both already. */
     thread_park(txn->thread);
-    return seam_load(&reader->owner->ticket) == theirs;
+    return seam_load(&reader->owner->ticket) == theirs &&
+           !atomic_load(&txn->map->ignores_reservations);
 }
 
 static bool gives_way_to_any(struct stm_txn *txn, const struct reader *reader) {

@@ -51,6 +51,7 @@ struct stm_map {
     uint64_t last_snapshot;      /* guarded by stripe 0 */
 
     _Atomic uint64_t last_ticket;
+    _Atomic bool ignores_reservations;
     struct stm_thread *_Atomic threads; /* only ever grows */
     struct space_pool space_pool;
     uint64_t reap_cursor;

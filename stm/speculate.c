@@ -192,8 +192,9 @@ char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm
         version->edits++;
         return entry_bytes(version->value.entry);
     }
-    if (txn->attempt.is_brief && original && original->size > MOST_BYTES_COPIED_ON_LOOP)
-        txn_leave_step(txn);
+    if (original && original->size > MOST_BYTES_COPIED_ON_LOOP &&
+        txn->thread->holder == LATCH_BY_LOOP)
+        txn_leave_for_worker(txn);
     struct stm_entry *entry = create_version(txn, item, shape, original);
     workspace_write(&txn->workspace, item, step, (union value){.entry = entry});
     return entry_bytes(entry);

@@ -41,6 +41,9 @@ void stm_map_set_time(struct stm_map *map, int64_t now_ms);
  * The caller must not reap meanwhile. */
 void stm_map_keep_expired(struct stm_map *map, bool keeps);
 
+/* From now on nobody gives way to a reservation. */
+void stm_map_ignore_reservations(struct stm_map *map);
+
 /* Transactions that have started run again from their first step before they commit a write. */
 void stm_map_restart_writers(struct stm_map *map);
 

@@ -148,7 +148,7 @@ static void run_hello(struct call *call) {
 
 /* The library's name and version stay: the same library is still at the other end. */
 static void run_reset(struct call *call) {
-    session_end_multi(call->session);
+    session_end_transactions(call->session);
     subscriptions_clear(call->session);
     client_set_name(call, slice_of(""));
     access_begin(call->session);

@@ -156,6 +156,10 @@ static void write_transactions(struct server_facts *facts, struct buffer *text) 
     report_number(text, "txn_commits", counters.server[STAT_BLOCKS_COMMITTED]);
     report_number(text, "txn_worker_commits", engine[STM_COUNT_COMMITS]);
     report_number(text, "txn_watch_failures", counters.server[STAT_BLOCKS_WATCH_FAILED]);
+    report_number(text, "txn_interactive_commits", counters.server[STAT_INTERACTIVE_COMMITS]);
+    report_number(text, "txn_interactive_conflicts", counters.server[STAT_INTERACTIVE_CONFLICTS]);
+    report_number(text, "txn_interactive_timeouts", counters.server[STAT_INTERACTIVE_TIMEOUTS]);
+    report_number(text, "txn_leases_lapsed", counters.server[STAT_LEASES_LAPSED]);
     report_number(text, "txn_rollbacks", counters.rollbacks);
     for (enum stm_reason reason = 0; reason < STM_REASONS; reason++)
         buffer_printf(text, "txn_rollbacks_%s:%" PRIu64 "\r\n", stm_reason_name(reason),

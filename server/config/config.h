@@ -7,6 +7,7 @@
 
 #include "base/buffer.h"
 #include "server/config/access.h"
+#include "server/config/interactive.h"
 #include "server/config/lines.h"
 #include "server/config/process.h"
 #include "server/config/scripting.h"
@@ -61,6 +62,7 @@ struct config {
     struct output_limit pubsub_output_limit;
 
     struct access_config access;
+    struct interactive_config interactive;
     struct tls_config tls;
 };
 

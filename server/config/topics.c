@@ -11,6 +11,7 @@ static const struct setting *const topics[] = {
     settings_process,
     settings_access,
     settings_tls,
+    settings_interactive,
     settings_encodings,
     /* These stay last. */
     settings_missing,

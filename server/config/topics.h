@@ -11,6 +11,7 @@ extern const struct setting settings_access[];
 extern const struct setting settings_tls[];
 extern const struct setting settings_scripting[];
 extern const struct setting settings_core[];
+extern const struct setting settings_interactive[];
 extern const struct setting settings_encodings[];
 
 extern const struct setting settings_missing[];

@@ -56,6 +56,16 @@ void block_txn_note_result(struct job *job, size_t index, const struct call *cal
         job->commands_run = index + 1;
 }
 
+static void fail_if_error(struct job *job, size_t index) {
+    struct stretch reply = job->results[index + 1].output[TAPE_REPLIES];
+    const char *text = job->replies.buffer.data + reply.offset;
+    if (job->failure.len == 0 && text[0] == '-') {
+        buffer_printf(&job->failure, "command %zu (%s) failed: ", index + 1,
+                      job->block.requests[index].command->name);
+        buffer_append(&job->failure, text + 1, reply.len - (sizeof "-\r\n" - 1));
+    }
+}
+
 /* A command that runs again writes at the end of each tape, wherever its old output was. */
 static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint32_t index) {
     struct job *job = context;
@@ -76,6 +86,8 @@ static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint
         command->rehearse(&call);
 
     block_txn_note_result(job, index, &call, offsets);
+    if (job->is_atomic)
+        fail_if_error(job, index);
     if (job->failure.len)
         return STM_STEP_CANCEL;
     return index + 1 == job->block.count ? STM_STEP_LAST : STM_STEP_MORE;

@@ -63,22 +63,24 @@ static void drop_browser(struct session *session) {
 __attribute__((cold)) static void refuse(struct session *session, const struct request *request) {
     const struct command *command = request->command;
     struct resp_writer *out = &session->out;
-    session->queue_is_doomed = session->queue != NULL;
     if (command == NULL && is_from_browser(request)) {
         drop_browser(session);
     } else if (command == NULL) {
         reply_unknown(out, request);
     } else if (multi_is_exec(command)) {
         screens_refuse(session, request, "ERR wrong number of arguments for 'exec' command");
+        return;
     } else if (!command_accepts(command, request->argc)) {
         resp_error(out, "ERR wrong number of arguments for '%s' command", command->name);
     } else {
         resp_error(out, "ERR Command not allowed inside a transaction");
     }
+    session_note_refusal(session);
 }
 
 static void enqueue(struct session *session, const struct request *request) {
-    if (request->command->flags & CMD_NO_MULTI) {
+    if ((request->command->flags & CMD_NO_MULTI) ||
+        (session->queue->is_atomic && request->command->route == ROUTE_LOOP)) {
         refuse(session, request);
         return;
     }

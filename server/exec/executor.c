@@ -109,6 +109,7 @@ void executor_recycle_job(struct executor *executor, struct job *job) {
         return;
     }
     block_reset(&job->block);
+    job->is_atomic = false;
     job->next = executor->spare_jobs;
     executor->spare_jobs = job;
     executor->spare_job_count++;

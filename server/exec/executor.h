@@ -28,7 +28,7 @@ struct executor {
     struct stm_map *map;
     struct stm_thread *engine;
     const struct config *config;
-    struct workers *workers;
+    struct workers *workers; /* NULL once they have stopped */
     const struct executor_host *host;
     struct hub *hub;
     size_t number;    /* in the hub */

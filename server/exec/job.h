@@ -63,7 +63,8 @@ struct job {
     struct conflicts *conflicts;
     struct stm_watch *watch;
     int64_t arrived_us;
-    bool is_exec; /* if not, it is a single command */
+    bool is_exec;   /* if not, it is a single command */
+    bool is_atomic; /* a command that answers with an error cancels it */
 
     /* For its scripts. */
     struct user *user; /* NULL if they may do anything */
@@ -83,7 +84,7 @@ struct job {
     struct outbox outbox; /* the loop sets it up, and serves its `ready` */
     struct wait wait;     /* with no keys, unless a single command has asked to block */
     struct buffer wait_state;
-    struct buffer failure; /* if not empty, the error that cancelled it: a script was stopped */
+    struct buffer failure; /* if not empty, the error that cancelled it */
 
     /* The worker's own. */
     uint64_t number; /* rises in the order in which jobs start; 0 before that */

@@ -1,16 +1,25 @@
 #include "server/exec/multi.h"
 
+#include "server/commands/argument.h"
 #include "server/commands/table.h"
 #include "server/exec/handoff.h"
+#include "server/exec/screens.h"
 #include "server/exec/short_run.h"
 
 static void multi_command(struct call *call) {
     struct session *session = call->session;
+    bool is_atomic = call_argc(call) == 2 && argument_is(call, 1, "atomic");
+    if (call_argc(call) > 1 && !is_atomic) {
+        screens_refuse(session, &call->request,
+                       "ERR wrong number of arguments for 'multi' command");
+        return;
+    }
     if (session->queue) {
         resp_error(call->out, "ERR MULTI calls can not be nested");
         return;
     }
     session->queue = executor_new_job(session->executor);
+    session->queue->is_atomic = is_atomic;
     resp_ok(call->out);
 }
 
@@ -23,9 +32,12 @@ static void discard_command(struct call *call) {
     resp_ok(call->out);
 }
 
-static bool is_short(const struct session *session, const struct block *block) {
+/* Short work changes the map directly, and so cannot be undone. */
+static bool is_short(const struct session *session, const struct job *queue) {
+    const struct block *block = &queue->block;
     return block->count == 0 ||
-           ((int64_t)block->count <=
+           (!queue->is_atomic &&
+            (int64_t)block->count <=
                 config_value(&session->executor->config->txn_inline_commands) &&
             !block->has_worker_commands && !block->has_loop_commands &&
             !short_run_is_starving(session));
@@ -58,7 +70,7 @@ static void exec_command(struct call *call) {
     } else if (session->queue_is_doomed) {
         resp_error(call->out, "EXECABORT Transaction discarded because of previous errors.");
         session_end_multi(session);
-    } else if (is_short(session, &queue->block)) {
+    } else if (is_short(session, queue)) {
         exec_on_loop(session, &queue->block);
         call->db = session->db;
     } else {
@@ -96,8 +108,8 @@ enum {
 };
 
 static const struct command family[] = {
-    {"multi", multi_command, 1, ROUTE_UNQUEUED, CONTROL_FLAGS, ACL_TRANSACTION,
-     .group = "transactions", .since = "1.2.0",
+    {"multi", multi_command, -1, ROUTE_UNQUEUED, CONTROL_FLAGS, ACL_TRANSACTION,
+     .group = "transactions", .since = "1.2.0", .syntax = "[ATOMIC]",
      .summary = "Queues the commands that follow, for EXEC to run as one transaction."},
     {"exec", exec_command, 1, ROUTE_UNQUEUED,
      CMD_NOSCRIPT | CMD_LOADING | CMD_STALE | CMD_SKIP_SLOWLOG, ACL_TRANSACTION,

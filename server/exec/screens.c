@@ -7,12 +7,12 @@
 #include "server/exec/subscriptions.h"
 
 void screens_refuse(struct session *session, const struct request *request, const char *error) {
-    if (multi_is_exec(request->command)) {
+    if (multi_is_exec(request->command) && !session->interactive) {
         resp_error(&session->out, "EXECABORT Transaction discarded because of: %s",
                    strncmp(error, "ERR ", 4) == 0 ? error + 4 : error);
         session_end_multi(session);
     } else {
-        session->queue_is_doomed = session->queue != NULL;
+        session_note_refusal(session);
         resp_error(&session->out, "%s", error);
     }
 }

@@ -1,5 +1,6 @@
 #include "server/exec/session.h"
 
+#include "server/exec/interactive/interactive.h"
 #include "server/exec/subscriptions.h"
 #include "server/exec/wakeups.h"
 
@@ -17,7 +18,7 @@ void session_abandon(struct session *session) {
 }
 
 void session_free(struct session *session) {
-    session_end_multi(session);
+    session_end_transactions(session);
     buffer_free(&session->out.buffer);
 }
 
@@ -34,10 +35,24 @@ void session_end_multi(struct session *session) {
     session_unwatch(session);
 }
 
+void session_end_transactions(struct session *session) {
+    session_end_multi(session);
+    if (session->interactive)
+        interactive_end(session);
+}
+
+void session_note_refusal(struct session *session) {
+    session->queue_is_doomed = session->queue != NULL;
+    if (session->interactive)
+        interactive_note_refused(session);
+}
+
 int64_t session_queued_commands(const struct session *session) {
     return session->queue ? (int64_t)session->queue->block.count : -1;
 }
 
 size_t session_queued_bytes(const struct session *session) {
+    if (session->interactive)
+        return interactive_bytes(session);
     return session->queue ? session->queue->block.bytes : 0;
 }

@@ -19,6 +19,7 @@ struct session {
     struct job *queue; /* between MULTI and EXEC; otherwise NULL */
     bool queue_is_doomed;
     struct stm_watch *watch;
+    struct interactive *interactive; /* between BEGIN and COMMIT; otherwise NULL */
 
     /* It takes no request while it has one of these three. */
     struct job *running;   /* on a worker */
@@ -56,9 +57,13 @@ void session_abandon(struct session *session);
 /* It must have been abandoned, and have no job or waiter that has yet to come back. */
 void session_free(struct session *session);
 
-/* Forgets the queue and the watch. */
+/* Forgets the queue and the watch; and, with the first, undoes an open transaction too. */
+void session_end_transactions(struct session *session);
 void session_end_multi(struct session *session);
 void session_unwatch(struct session *session);
+
+/* A request has been refused before it could be queued or run. That dooms a block. */
+void session_note_refusal(struct session *session);
 
 /* Commands queued, or -1 outside MULTI; and the memory that they hold. */
 int64_t session_queued_commands(const struct session *session);

@@ -73,16 +73,19 @@ static void wake_blocked(void *context) {
     pthread_mutex_unlock(&pool->mutex);
 }
 
-/* The caller holds the mutex. */
+/* The caller holds the mutex, for both of these. */
+static void add_to_started(struct workers *pool, struct job *job) {
+    job->number = pool->next_number++;
+    list_append(&pool->started, &job->in_started);
+}
+
 static struct job *take_job(struct workers *pool) {
     struct job *job = pool->ready.first;
     if (job == NULL || (pool->pauses && !pool->is_stopping))
         return NULL;
     pool->ready.first = job->next;
-    if (job->number == 0) {
-        job->number = pool->next_number++;
-        list_append(&pool->started, &job->in_started);
-    }
+    if (job->number == 0)
+        add_to_started(pool, job);
     return job;
 }
 
@@ -95,11 +98,18 @@ static void find_oldest(struct workers *pool) {
                               : container_of(link, struct job, in_started)->number;
 }
 
-static void note_ended(struct workers *pool, struct job *job) {
-    pthread_mutex_lock(&pool->mutex);
+void workers_note_started(struct workers *workers, struct job *job) {
+    pthread_mutex_lock(&workers->mutex);
+    add_to_started(workers, job);
+    pthread_mutex_unlock(&workers->mutex);
+}
+
+void workers_note_ended(struct workers *workers, struct job *job) {
+    pthread_mutex_lock(&workers->mutex);
     list_remove(&job->in_started);
-    find_oldest(pool);
-    pthread_mutex_unlock(&pool->mutex);
+    job->number = 0;
+    find_oldest(workers);
+    pthread_mutex_unlock(&workers->mutex);
 }
 
 /* Returns false if the job is blocked. */
@@ -114,7 +124,8 @@ static bool run_job(struct worker *worker, struct job *job) {
     if (!kind->run(job, worker->engine))
         return false;
 
-    note_ended(worker->pool, job); /* before stm_txn_finish() wakes those who wait for that */
+    workers_note_ended(worker->pool,
+                       job); /* before stm_txn_finish() wakes those who wait for that */
     struct stm_txn *lent = kind->start ? job->txn : NULL;
     struct inbox *inbox = job->inbox;
     inbox_post(inbox, TRAY_JOBS, &job->mail);

@@ -20,6 +20,11 @@ void workers_submit(struct workers *workers, struct job *job);
 uint64_t workers_mark(const struct workers *workers);
 bool workers_are_past(const struct workers *workers, uint64_t mark);
 
+/* Between these two a job that is never submitted counts as started. It stands for a transaction
+ * that keeps its reservations while no worker has it. Its `number` is 0 at other times. */
+void workers_note_started(struct workers *workers, struct job *job);
+void workers_note_ended(struct workers *workers, struct job *job);
+
 /* While there is a pause, no worker takes up a job, so they all soon hold no stripe. Pauses nest.
  */
 void workers_pause(struct workers *workers);

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "server/access/access.h"
+#include "server/exec/interactive/interactive.h"
 #include "server/exec/pipeline.h"
 #include "server/exec/wakeups.h"
 #include "server/host/clock.h"
@@ -149,6 +150,13 @@ bool connection_has_hung_up(const struct session *session) {
 
 static void on_timeout(evutil_socket_t fd, short events, void *context);
 
+static void set_timer(struct connection *c, int64_t left_ms) {
+    if (c->timeout == NULL)
+        c->timeout = evtimer_new(c->set->base, on_timeout, c);
+    left_ms = left_ms < LONGEST_TIMER_MS ? left_ms : LONGEST_TIMER_MS;
+    evtimer_add(c->timeout, (&(struct timeval){left_ms / 1000, left_ms % 1000 * 1000}));
+}
+
 /* Ends the session's wait if it is due to end, and otherwise sets the timer. That is only a hint:
  * it may be early, or left over from an earlier wait. */
 static void mind_waiter(struct connection *c) {
@@ -158,11 +166,14 @@ static void mind_waiter(struct connection *c) {
         waiters_end(&c->set->executor.hub->waiters, waiter,
                     c->has_hung_up ? WAIT_ABANDONED : WAIT_TIMED_OUT);
     } else if (waiter->deadline_ms) {
-        if (c->timeout == NULL)
-            c->timeout = evtimer_new(c->set->base, on_timeout, c);
-        left_ms = left_ms < LONGEST_TIMER_MS ? left_ms : LONGEST_TIMER_MS;
-        evtimer_add(c->timeout, (&(struct timeval){left_ms / 1000, left_ms % 1000 * 1000}));
+        set_timer(c, left_ms);
     }
+}
+
+static void mind_interactive(struct connection *c) {
+    int64_t left_ms = interactive_mind(&c->session);
+    if (left_ms)
+        set_timer(c, left_ms);
 }
 
 static void on_timeout(evutil_socket_t fd, short events, void *context) {
@@ -170,6 +181,8 @@ static void on_timeout(evutil_socket_t fd, short events, void *context) {
     struct connection *c = context;
     if (c->session.waiter)
         mind_waiter(c);
+    else if (c->session.interactive)
+        mind_interactive(c);
 }
 
 /* Runs what it can of `input`, and adds the bytes that that took to `*done`. */
@@ -217,6 +230,8 @@ bool connection_settle(struct connection *c) {
 
     if (session->waiter)
         mind_waiter(c);
+    else if (session->interactive)
+        mind_interactive(c);
     bool is_open = pipeline_is_open(session);
     set_waiting(c->readable, &c->is_reading,
                 !c->has_hung_up && !session->is_ending &&

@@ -66,7 +66,7 @@ struct connection {
 
     struct event *readable;
     struct event *writable;
-    struct event *timeout;   /* of a blocked request; made at first use */
+    struct event *timeout;   /* of a blocked request or an open transaction; made at first use */
     struct event *handshake; /* until TLS is set up */
     struct link in_set;
     struct link in_round;

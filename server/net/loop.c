@@ -109,6 +109,7 @@ void loop_stop(struct loop *loop) {
 }
 
 void loop_close_connections(struct loop *loop) {
+    loop->connections.executor.workers = NULL;
     connections_adopt(&loop->connections, &loop->arrivals);
     connections_close_all(&loop->connections);
 }

@@ -139,6 +139,7 @@ int server_run(struct config *config, const struct service *const *services) {
 
     bool has_served = create_loops(&server, (size_t)loops) && serve(&server);
 
+    stm_map_ignore_reservations(server.facts.map); /* no loop is left to end a lease */
     workers_stop(server.facts.workers);
     for_each_loop(&server, loop_close_connections);
     for_each_loop(&server, loop_empty_inbox);

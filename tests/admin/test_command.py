@@ -18,10 +18,11 @@ NEWER_COMMANDS = {b"client|setinfo", b"hexpire", b"hexpireat", b"hexpiretime", b
 NEWER_COMMANDS |= {b"hpexpire", b"hpexpireat", b"hpexpiretime", b"hpttl"}
 # The server's own, which no Redis has.
 OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
+OWN_COMMANDS |= {b"begin", b"commit", b"resume", b"rollback", b"savepoint"}
 NEWER_COMMANDS |= OWN_COMMANDS
 NEWER_ARITIES = {b"command|getkeys": -3, b"command|getkeysandflags": -3}
-NEWER_ARITIES |= {b"zrank": -3, b"zrevrank": -3}
-NEWER_SYNTAXES = {b"hscan", b"pfmerge", b"xinfo|stream"}
+NEWER_ARITIES |= {b"multi": -1, b"zrank": -3, b"zrevrank": -3}
+NEWER_SYNTAXES = {b"hscan", b"multi", b"pfmerge", b"xinfo|stream"}
 
 ARITY, TIPS, KEY_SPECS, SUBCOMMANDS = 1, 7, 8, 9
 
@@ -79,7 +80,14 @@ def shape(arguments):
 def test_arguments_have_the_shape_that_redis_gives(server, redis):
     ours, theirs = server.connect(3), redis.connect(3)
     # The oracle groups the arguments of these in a way that a row's syntax cannot say.
-    regrouped = {b"migrate", b"client|list", b"config|get", b"psubscribe", b"xinfo|stream", b"xtrim"}
+    regrouped = {
+        b"migrate",
+        b"client|list",
+        b"config|get",
+        b"psubscribe",
+        b"xinfo|stream",
+        b"xtrim",
+    }
     names = set(names_of(ours)) - NEWER_COMMANDS - NEWER_ARITIES.keys() - NEWER_SYNTAXES
     names -= regrouped
     found, expected = (

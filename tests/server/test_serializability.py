@@ -8,7 +8,7 @@ import time
 import pytest
 
 from harness.history import Anomaly, Append, Read, Transaction, check
-from harness.resp import OK, Null
+from harness.resp import OK, Error, Null
 from harness.wait import in_parallel
 from server.engine import (
     BLOCKS_ON_WORKERS,
@@ -25,6 +25,7 @@ CLIENTS = 6
 KEYS_A_ROUND = 6
 TRANSACTIONS_A_CLIENT = 60
 ELEMENT_BYTES = 8
+NOBODYS_ELEMENT = -1
 
 
 def elements_of(value):
@@ -69,7 +70,7 @@ class Appender:
 
     def _plan(self, keys, way):
         count = 1 if way is Appender.single else self.rng.randint(2, 6)
-        append_share = 0 if way is Appender.mget else self.rng.choice([0, 0.5, 0.5, 0.8])
+        append_share = 0 if way in READING_WAYS else self.rng.choice([0, 0.5, 0.5, 0.8])
         return [
             Append(key, next(self.elements)) if self.rng.random() < append_share else Read(key, [])
             for key in self.rng.choices(keys, k=count)
@@ -99,13 +100,48 @@ class Appender:
     def discarded_block(self, commands):
         assert self.client.pipeline([("MULTI",), *commands, ("DISCARD",)])[-1] == OK
 
+    def interactive(self, commands, ending="COMMIT"):
+        """Sends a few requests at a time, and after a conflict those that do not stand."""
+        requests, places = [], []
+        for command in commands:
+            if self.rng.random() < 0.2:
+                undone = command_for(Append(command[1], NOBODYS_ELEMENT))
+                requests += [("SAVEPOINT", "s"), undone, ("ROLLBACK", "TO", "s")]
+            if self.rng.random() < 0.2:  # which runs again unnoticed
+                requests.append(("SADD", "visitors", next(self.elements)))
+            places.append(len(requests))
+            requests.append(command)
+        requests.append((ending,))
+
+        assert self.client.call("BEGIN") == OK
+        replies = []
+        while len(replies) < len(requests):
+            replies += self.client.pipeline(requests[len(replies) :][: self.rng.randint(1, 4)])
+            reply = replies[-1]
+            while isinstance(reply, Error):
+                assert reply.code == "CONFLICT", reply
+                del replies[self.rng.randint(0, int(reply.text.split()[1])) :]
+                reply = self.client.call("RESUME", len(replies))
+        return [replies[place] for place in places]
+
+    def rolled_back(self, commands):
+        self.interactive(commands, ending="ROLLBACK")
+
+    def snapshot(self, commands):
+        assert self.client.call("BEGIN", "READONLY") == OK
+        replies = self.not_a_block(commands)
+        assert self.client.call("COMMIT") == OK
+        return replies
+
     def not_a_block(self, commands):
         return [self.client.call(*command) for command in commands]
 
 
+READING_WAYS = [Appender.mget, Appender.snapshot]
 SHORT_WAYS = [Appender.single, Appender.mget, Appender.short_block, Appender.short_block]
 ALL_WAYS = [*SHORT_WAYS, *[Appender.long_block] * 3, Appender.watched_block]
 ALL_WAYS += [Appender.discarded_block]
+ALL_WAYS += [*[Appender.interactive] * 3, Appender.rolled_back, Appender.snapshot]
 
 
 def check_rounds(server, rng, ways, rounds):
