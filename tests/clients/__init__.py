@@ -1,0 +1,1 @@
+"""The client libraries, as an application uses them."""
