@@ -149,6 +149,22 @@ class Throughput:
 
 
 @dataclass(frozen=True)
+class Booking:
+    """Interactive transactions, beside a workload that does the same with WATCH on Redis."""
+
+    with_watch: str
+    unit = "transactions per second"
+    contenders = (CAPR_KVD, REDIS)
+
+    def sample(self, bench: Bench, contender: str) -> Sample:
+        test = "booking" if contender == CAPR_KVD else self.with_watch
+        with bench.serve(contender) as server:
+            (result,) = bench.load(server, f"-t {test}")
+        share = result["least_served"] * result["clients"] / result["requests"]
+        return Sample(result["rps"], f"the least-served client had {share:.0%} of the mean")
+
+
+@dataclass(frozen=True)
 class Policies:
     """The same with partial rollback and without, and no reservation to end the conflicts."""
 

@@ -13,6 +13,7 @@ from bench.large_values import (
 from bench.methods import (
     KEYS,
     Beside,
+    Booking,
     ClientCpu,
     Memory,
     Method,
@@ -50,6 +51,8 @@ ROWS = {
     "late-conflict": Row(Throughput("-t late-conflict"), 1.5),
     "late-conflict-policies": Row(Policies("-t late-conflict"), 2.5),
     "audit": Row(Throughput("-t audit"), 2),
+    "booking": Row(Booking("booking-watch"), 5),
+    "booking-watch-late": Row(Booking("booking-watch-late"), 1),
     "storm": Row(Storm(), 10, lower_is_better=True),
     **{
         test: Row(ServerCpu(test, 32, prepared_by="lpush" if test == "lpop" else None), 1.2)

@@ -29,6 +29,7 @@ struct client {
     struct reply_scanner scanner;
 
     uint64_t in_flight;       /* requests */
+    uint64_t served;          /* requests that are over */
     uint64_t replies_each;    /* for each of them */
     uint64_t replies_seen;    /* for the oldest */
     bool saw_error;           /* likewise */
@@ -142,6 +143,9 @@ static void client_proceed(struct client *client, uint64_t now_ns) {
 }
 
 static void client_note_error(struct client *client, const struct reply *reply) {
+    const struct workload *workload = client->driver->stream->workload;
+    if (workload->expects_error && workload->expects_error(&client->generator, reply->first_error))
+        return;
     client->saw_error = true;
     client->driver->tally.errors += reply->errors;
     generator_reject(&client->generator, "the server replied '%.*s'", (int)reply->first_error.len,
@@ -181,6 +185,7 @@ static void client_on_reply(struct client *client, const struct reply *reply, ui
     client->oldest_sequence += settings->clients;
     client->saw_error = false;
     client->in_flight--;
+    client->served++;
 }
 
 static void client_consume(struct client *client, uint64_t now_ns) {
@@ -355,8 +360,11 @@ uint64_t driver_progress(const struct driver *driver) {
 void driver_finish(struct driver *driver, struct tally *total) {
     pthread_join(driver->thread, NULL);
     tally_merge(total, &driver->tally);
-    for (size_t i = 0; i < driver->client_count; i++)
+    for (size_t i = 0; i < driver->client_count; i++) {
+        if (total->clients++ == 0 || driver->clients[i].served < total->least_served)
+            total->least_served = driver->clients[i].served;
         client_close(&driver->clients[i]);
+    }
     event_base_free(driver->base);
     buffer_free(&driver->tally.complaint);
     free(driver->clients);

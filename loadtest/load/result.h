@@ -10,6 +10,8 @@ struct tally {
     uint64_t errors;          /* error replies */
     uint64_t wrong;           /* replies that the workload's check rejected */
     uint64_t retries;
+    uint64_t clients;        /* these two only of a whole stream */
+    uint64_t least_served;   /* the requests of the client that had fewest */
     double seconds;          /* from the start to the last reply */
     struct buffer complaint; /* about the first error or wrong reply, or the final data */
 };

@@ -10,7 +10,7 @@
 #include "loadtest/load/template.h"
 
 enum {
-    WORKLOAD_MAX_COMMANDS = 8
+    WORKLOAD_MAX_COMMANDS = 12
 };
 
 /* Read-only while it runs. */
@@ -31,6 +31,7 @@ struct generator {
     uint64_t commands;        /* written so far for this request, or this step of it */
     uint64_t key;             /* an interactive workload's own, between steps */
     unsigned step;            /* likewise */
+    unsigned form;            /* likewise, and it outlasts the request */
     struct buffer *complaint; /* see generator_reject() */
 };
 
@@ -68,7 +69,10 @@ struct workload {
     /* Writes one request, of the same number of commands each time. Default: commands[0]. */
     void (*generate)(struct generator *generator);
 
-    /* Sees the last reply of a request or step that had no error reply. */
+    /* Whether an error reply is part of the conversation, and so no failure. */
+    bool (*expects_error)(const struct generator *generator, struct slice error);
+
+    /* Sees the last reply of a request or step that had no other error reply. */
     enum verdict (*check)(struct generator *generator, struct slice reply);
 
     /* Looks at the data after a run, and writes to `complaint` if they are wrong. */

@@ -62,6 +62,8 @@ def test_a_mix_runs_until_its_first_workload_ends(redis):
         ("bank:length=9:reads=50:zipf=1:keys=10+auditor:clients=2", ["bank", "auditor"]),
         ("multi-conflict:length=2000", ["multi-conflict", "hot-writer"]),
         ("watch:keys=2:threads=2", ["watch"]),
+        ("booking:length=1:keys=5", ["booking"]),
+        ("booking-watch-late:length=3:keys=5", ["booking-watch-late"]),
     ],
 )
 @pytest.mark.parametrize("target", ["redis", "server"])
@@ -75,6 +77,17 @@ def test_every_refused_exec_is_a_retry(redis):
     (result,) = tool.results(redis, "-t", "watch", "-r", 1, "-n", 300)
     assert tool.calls(redis)["exec"] - 300 == result["retries"] > 0
     assert redis.connect().call("GET", "watched:000000000000") == b"300"
+
+
+def test_a_booking_repeats_every_step_with_watch_and_only_the_last_without(redis, server):
+    flags = ("-t", "booking:length=5:keys=50", "-n", 160)
+    (watching,) = tool.results(redis, *flags)
+    assert tool.calls(redis)["watch"] == 5 * (160 + watching["retries"]) > 5 * 160
+    (result,) = tool.results(server, *flags)
+    moved = result["transactions"]
+    assert moved["commands_kept"] >= 4 * result["retries"] > 0
+    assert moved["commits"] == 160
+    assert 0 < result["least_served"] <= 160 / result["clients"]
 
 
 def test_money_that_vanishes_fails_the_final_total(start_proxy):

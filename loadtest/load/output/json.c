@@ -72,6 +72,7 @@ static void print_entry(FILE *out, const struct comparison *comparison, size_t s
     print_number(out, "errors", (double)tally->errors);
     print_number(out, "wrong", (double)tally->wrong);
     print_number(out, "retries", (double)tally->retries);
+    print_number(out, "least_served", (double)tally->least_served);
     if (comparison->count > 1) {
         print_number(out, "rps_ratio", comparison_rate_ratio(comparison, server, index));
         print_number(out, "p99_ratio", comparison_p99_ratio(comparison, server, index));

@@ -37,7 +37,9 @@ static void print_row(FILE *out, const struct comparison *comparison, size_t ser
     if (tally_fell_behind(tally, &result->test->streams[stream]))
         fputs("  fell behind the rate", out);
     if (tally->retries)
-        fprintf(out, "  retries: %s", words_count((double)tally->retries).text);
+        fprintf(out, "  retries: %s  least-served client: %s",
+                words_count((double)tally->retries).text,
+                words_count((double)tally->least_served).text);
     fputs(tally->complaint.len ? "  FAILED\n" : "\n", out);
 }
 

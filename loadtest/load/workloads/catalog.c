@@ -1,7 +1,8 @@
 #include "loadtest/load/workloads/catalog.h"
 
-static const struct workload *const families[] = {
-    command_workloads, block_workloads, bank_workloads, watch_workloads, script_workloads};
+static const struct workload *const families[] = {command_workloads, block_workloads,
+                                                  bank_workloads,    watch_workloads,
+                                                  script_workloads,  booking_workloads};
 
 const struct workload *catalog_at(size_t index) {
     for (size_t i = 0; i < sizeof families / sizeof *families; i++) {

@@ -5,7 +5,7 @@
 
 /* Each ends with a row that has no name. */
 extern const struct workload command_workloads[], block_workloads[], bank_workloads[],
-    watch_workloads[], script_workloads[];
+    watch_workloads[], script_workloads[], booking_workloads[];
 
 /* In the order that --help lists them; NULL past the last. */
 const struct workload *catalog_at(size_t index);
