@@ -9,6 +9,7 @@
 #include "server/migration/migration.h"
 #include "server/net/process.h"
 #include "server/net/server.h"
+#include "server/script/scripting.h"
 
 /* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
@@ -31,6 +32,7 @@ int main(int argc, char **argv) {
     multi_register_commands();
     interactive_register_commands();
     pubsub_register_commands();
+    scripting_register_commands();
     admin_register_commands();
     migration_register_commands();
 

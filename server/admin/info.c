@@ -16,6 +16,7 @@
 #include "server/host/clock.h"
 #include "server/host/memory.h"
 #include "server/host/report.h"
+#include "server/script/scripting.h"
 
 enum {
     RUN_ID_BYTES = 20,
@@ -217,6 +218,7 @@ static void run_info(struct call *call) {
             continue;
         buffer_printf(&text, "%s# %s\r\n", text.len > 0 ? "\r\n" : "", section->title);
         section->write(server_facts_of(call), &text);
+        scripting_report(server_facts_of(call)->workers, section->title, &text);
         server_report(server_facts_of(call), section->title, &text);
     }
     resp_verbatim(call->out, buffer_slice(&text));

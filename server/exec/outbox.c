@@ -123,11 +123,9 @@ uint64_t outbox_take_awaited(struct outbox *outbox, struct stm_thread *engine) {
 }
 
 static void write_log_lines(struct outbox *outbox) {
-    static void (*const writers[])(const char *format, ...) = {log_debug, log_verbose, log_notice,
-                                                               log_warning};
     struct effect effect;
     for (struct slice rest = buffer_slice(&outbox->log_lines); effects_next(&rest, &effect);)
-        writers[effect.detail]("%.*s", (int)effect.text.len, effect.text.data);
+        log_as((enum log_level)effect.detail, "%.*s", (int)effect.text.len, effect.text.data);
     buffer_free(&outbox->log_lines);
 }
 

@@ -126,6 +126,13 @@ __attribute__((format(printf, 2, 0))) static void log_at(enum log_level level, c
     errno = callers_errno;
 }
 
+void log_as(enum log_level level, const char *format, ...) {
+    va_list args;
+    va_start(args, format);
+    log_at(level, format, args);
+    va_end(args);
+}
+
 void log_debug(const char *format, ...) {
     va_list args;
     va_start(args, format);

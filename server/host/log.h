@@ -22,6 +22,9 @@ __attribute__((format(printf, 1, 2))) void log_verbose(const char *format, ...);
 __attribute__((format(printf, 1, 2))) void log_notice(const char *format, ...);
 __attribute__((format(printf, 1, 2))) void log_warning(const char *format, ...);
 
+/* `level` is not LOG_LEVEL_NOTHING. */
+__attribute__((format(printf, 2, 3))) void log_as(enum log_level level, const char *format, ...);
+
 /* Says on standard error why the server cannot start. */
 __attribute__((format(printf, 1, 2))) void log_refusal(const char *format, ...);
 

@@ -1,0 +1,327 @@
+/* FUNCTION. The subcommands that change the libraries also run with no session, when they are
+ * replayed; whoever replays them then commits what they record. */
+#include "base/glob.h"
+#include "server/commands/argument.h"
+#include "server/commands/record.h"
+#include "server/exec/executor.h"
+#include "server/exec/session.h"
+#include "server/exec/workers.h"
+#include "server/host/clock.h"
+#include "server/script/families.h"
+#include "server/script/libraries.h"
+#include "server/storage/rdb/function_payload.h"
+
+/* ---- Changes ---- */
+
+/* Held from a change until it is in the commit stream, so that the two have one order. A snapshot
+ * may have a change that comes after it in the stream, so each is recorded in a form that can be
+ * replayed twice. */
+static pthread_mutex_t order = PTHREAD_MUTEX_INITIALIZER;
+
+static void begin_change(void) {
+    pthread_mutex_lock(&order);
+}
+
+static void end_change(struct call *call) {
+    struct session *session = call->session;
+    if (session && call->effects->staged.len) {
+        outbox_commit(&session->executor->outbox, NULL);
+        session_await(session, session->executor->outbox.awaited);
+    }
+    pthread_mutex_unlock(&order);
+}
+
+static void reply_why(struct call *call, struct buffer *why) {
+    resp_error(call->out, "%s", why->data);
+    buffer_free(why);
+}
+
+static void run_load(struct call *call) {
+    size_t last = call_argc(call) - 1;
+    for (size_t i = 2; i < last; i++) {
+        struct slice option = call_arg(call, i);
+        if (!slice_is(option, "replace")) {
+            resp_error(call->out, "ERR Unknown option given: %.*s", (int)option.len, option.data);
+            return;
+        }
+    }
+    struct buffer why = {0};
+    struct script *library = libraries_compile(call_arg(call, last), &why);
+    begin_change();
+    if (library &&
+        libraries_add(&library, 1, last > 2 ? LIBRARIES_REPLACE : LIBRARIES_APPEND, &why)) {
+        RECORD(call, slice_of("FUNCTION"), slice_of("LOAD"), slice_of("REPLACE"), library->source);
+        resp_bulk(call->out, library->name);
+    } else {
+        reply_why(call, &why);
+    }
+    end_change(call);
+    script_release(library);
+}
+
+static void run_delete(struct call *call) {
+    begin_change();
+    if (libraries_delete(call_arg(call, 2))) {
+        RECORD(call, slice_of("FUNCTION"), slice_of("DELETE"), call_arg(call, 2));
+        resp_ok(call->out);
+    } else if (call->session == NULL) {
+        resp_ok(call->out);
+    } else {
+        resp_error(call->out, "ERR Library not found");
+    }
+    end_change(call);
+}
+
+static void run_flush(struct call *call) {
+    if (call_argc(call) > 3) {
+        reply_bad_subcommand(call);
+    } else if (!scripting_has_flush_mode(call)) {
+        resp_error(call->out, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
+    } else {
+        begin_change();
+        libraries_flush();
+        RECORD(call, slice_of("FUNCTION"), slice_of("FLUSH"));
+        end_change(call);
+        resp_ok(call->out);
+    }
+}
+
+static bool parse_policy(struct call *call, enum library_policy *policy) {
+    if (call_argc(call) > 4) {
+        reply_bad_subcommand(call);
+        return false;
+    }
+    if (call_argc(call) == 3 || argument_is(call, 3, "append")) {
+        *policy = LIBRARIES_APPEND;
+    } else if (argument_is(call, 3, "replace")) {
+        *policy = LIBRARIES_REPLACE;
+    } else if (argument_is(call, 3, "flush")) {
+        *policy = LIBRARIES_FLUSH;
+    } else {
+        resp_error(call->out, "ERR Wrong restore policy given, value should be either FLUSH, "
+                              "APPEND or REPLACE.");
+        return false;
+    }
+    return true;
+}
+
+static void restore(struct call *call, const struct slice *codes, size_t count,
+                    enum library_policy policy) {
+    struct buffer why = {0};
+    struct script **libraries = mem_alloc((count + 1) * sizeof *libraries);
+    size_t compiled = 0;
+    for (; compiled < count; compiled++) {
+        libraries[compiled] = libraries_compile(codes[compiled], &why);
+        if (libraries[compiled] == NULL)
+            break;
+    }
+    begin_change();
+    if (compiled == count && libraries_add(libraries, count, policy, &why)) {
+        RECORD(call, slice_of("FUNCTION"), slice_of("RESTORE"), call_arg(call, 2),
+               slice_of(policy == LIBRARIES_FLUSH ? "FLUSH" : "REPLACE"));
+        resp_ok(call->out);
+    } else {
+        reply_why(call, &why);
+    }
+    end_change(call);
+    while (compiled)
+        script_release(libraries[--compiled]);
+    free(libraries);
+}
+
+static void run_restore(struct call *call) {
+    enum library_policy policy;
+    if (!parse_policy(call, &policy))
+        return;
+    struct arena arena = {0};
+    struct slice *codes;
+    size_t count;
+    const char *error = rdb_functions_parse(call_arg(call, 2), &arena, &codes, &count);
+    if (error)
+        resp_error(call->out, "%s", error);
+    else
+        restore(call, codes, count, policy);
+    arena_free(&arena);
+}
+
+/* ---- Looking ---- */
+
+static void run_dump(struct call *call) {
+    struct catalog *catalog = libraries_catalog();
+    struct slice *codes = mem_alloc((catalog->library_count + 1) * sizeof *codes);
+    for (size_t i = 0; i < catalog->library_count; i++)
+        codes[i] = catalog->libraries[i]->source;
+    struct buffer payload = {0};
+    rdb_functions_dump(&payload, codes, catalog->library_count);
+    resp_bulk(call->out, buffer_slice(&payload));
+    buffer_free(&payload);
+    free(codes);
+    catalog_release(catalog);
+}
+
+static void describe_function(struct resp_writer *out, const struct routine *function) {
+    resp_map(out, 3);
+    resp_text(out, "name");
+    resp_bulk(out, function->name);
+    resp_text(out, "description");
+    if (function->description.data)
+        resp_bulk(out, function->description);
+    else
+        resp_null(out);
+    resp_text(out, "flags");
+    resp_set(out, (size_t)__builtin_popcount(function->flags & ~(uint32_t)SCRIPT_DECLARES_FLAGS));
+    for (unsigned bit = 0; script_flag_names[bit]; bit++) {
+        if (function->flags & 1U << bit)
+            resp_simple(out, script_flag_names[bit]);
+    }
+}
+
+static void describe_library(struct resp_writer *out, const struct script *library,
+                             bool shows_code) {
+    resp_map(out, shows_code ? 4 : 3);
+    resp_text(out, "library_name");
+    resp_bulk(out, library->name);
+    resp_text(out, "engine");
+    resp_text(out, "LUA");
+    resp_text(out, "functions");
+    resp_array(out, library->routine_count);
+    for (size_t i = 0; i < library->routine_count; i++)
+        describe_function(out, &library->routines[i]);
+    if (shows_code) {
+        resp_text(out, "library_code");
+        resp_bulk(out, library->source);
+    }
+}
+
+static bool parse_list_options(struct call *call, bool *shows_code, struct slice *pattern) {
+    for (size_t i = 2; i < call_argc(call); i++) {
+        struct slice option = call_arg(call, i);
+        if (!*shows_code && slice_is(option, "withcode")) {
+            *shows_code = true;
+        } else if (pattern->data || !slice_is(option, "libraryname")) {
+            resp_error(call->out, "ERR Unknown argument %.*s", (int)option.len, option.data);
+            return false;
+        } else if (++i == call_argc(call)) {
+            resp_error(call->out, "ERR library name argument was not given");
+            return false;
+        } else {
+            *pattern = call_arg(call, i);
+        }
+    }
+    return true;
+}
+
+static void run_list(struct call *call) {
+    bool shows_code = false;
+    struct slice pattern = {0};
+    if (!parse_list_options(call, &shows_code, &pattern))
+        return;
+    struct catalog *catalog = libraries_catalog();
+    size_t start = call->out->buffer.len;
+    size_t count = 0;
+    for (size_t i = 0; i < catalog->library_count; i++) {
+        if (pattern.data == NULL || glob_match(pattern, catalog->libraries[i]->name, true)) {
+            describe_library(call->out, catalog->libraries[i], shows_code);
+            count++;
+        }
+    }
+    resp_array_at(call->out, start, count);
+    catalog_release(catalog);
+}
+
+static void describe_running(void *context, const struct job_script *script) {
+    struct resp_writer *out = context;
+    resp_map(out, 3);
+    resp_text(out, "name");
+    resp_bulk(out, script->request.argv[1]);
+    resp_text(out, "command");
+    resp_array(out, script->request.argc);
+    for (size_t i = 0; i < script->request.argc; i++)
+        resp_bulk(out, script->request.argv[i]);
+    resp_text(out, "duration_ms");
+    resp_integer(out, clock_steady_ms() - script->started_ms);
+}
+
+static void run_stats(struct call *call) {
+    struct resp_writer *out = call->out;
+    resp_map(out, 2);
+    resp_text(out, "running_script");
+    if (!workers_show_script(call->session->executor->workers, true, describe_running, out))
+        resp_null(out);
+
+    struct catalog *catalog = libraries_catalog();
+    resp_text(out, "engines");
+    resp_map(out, 1);
+    resp_text(out, "LUA");
+    resp_map(out, 2);
+    resp_text(out, "libraries_count");
+    resp_integer(out, (int64_t)catalog->library_count);
+    resp_text(out, "functions_count");
+    resp_integer(out, (int64_t)catalog->function_count);
+    catalog_release(catalog);
+}
+
+static void run_kill(struct call *call) {
+    scripting_reply_to_kill(call, true);
+}
+
+static void run_help(struct call *call) {
+    static const char *const lines[] = {
+        "DELETE <library>",
+        "    Remove a library and its functions.",
+        "DUMP",
+        "    Serialize all the libraries, for RESTORE.",
+        "FLUSH [ASYNC|SYNC]",
+        "    Remove all the libraries.",
+        "KILL",
+        "    Stop and undo the function that has run longest, even if it has written.",
+        "LIST [LIBRARYNAME <pattern>] [WITHCODE]",
+        "    Describe the libraries and their functions.",
+        "LOAD [REPLACE] <code>",
+        "    Add a library, whose first line is: #!lua name=<library>",
+        "RESTORE <payload> [APPEND|REPLACE|FLUSH]",
+        "    Add the libraries of a DUMP: beside the others, over their namesakes, or alone.",
+        "STATS",
+        "    Show the function that has run longest, and count the libraries.",
+        NULL,
+    };
+    reply_help(call, lines);
+}
+
+enum {
+    REMOVES = CMD_WRITE | CMD_NOSCRIPT,
+    ADDS = REMOVES | CMD_DENYOOM,
+    WHILE_BUSY = CMD_NOSCRIPT | CMD_ALLOW_BUSY,
+};
+
+#define ABOUT .group = "scripting", .since = "7.0.0"
+
+static const struct command subcommands[] = {
+    {"function|delete", run_delete, 3, ROUTE_LOOP, REMOVES, ACL_SCRIPTING, ABOUT,
+     .syntax = "library-name", .summary = "Removes a library and its functions."},
+    {"function|dump", run_dump, 2, ROUTE_LOOP, CMD_NOSCRIPT, ACL_SCRIPTING, ABOUT,
+     .summary = "Serializes all the libraries."},
+    {"function|flush", run_flush, -2, ROUTE_LOOP, REMOVES, ACL_SCRIPTING, ABOUT,
+     .syntax = "[ASYNC|SYNC]", .summary = "Removes all the libraries."},
+    {"function|help", run_help, 2, ROUTE_SHORT, CMD_LOADING | CMD_STALE, ACL_SCRIPTING, ABOUT,
+     .summary = "Lists the subcommands."},
+    {"function|kill", run_kill, 2, ROUTE_LOOP, WHILE_BUSY, ACL_SCRIPTING, ABOUT,
+     .summary = "Stops and undoes the function that has run longest."},
+    {"function|list", run_list, -2, ROUTE_LOOP, CMD_NOSCRIPT, ACL_SCRIPTING, ABOUT,
+     .syntax = "[LIBRARYNAME library-name-pattern] [WITHCODE]",
+     .summary = "Describes the libraries and their functions."},
+    {"function|load", run_load, -3, ROUTE_LOOP, ADDS, ACL_SCRIPTING, ABOUT,
+     .syntax = "[REPLACE] function-code", .summary = "Adds a library of functions."},
+    {"function|restore", run_restore, -3, ROUTE_LOOP, ADDS, ACL_SCRIPTING, ABOUT,
+     .syntax = "serialized-value [FLUSH|APPEND|REPLACE]",
+     .summary = "Adds the libraries that FUNCTION DUMP serialized."},
+    {"function|stats", run_stats, 2, ROUTE_LOOP, WHILE_BUSY, ACL_SCRIPTING, ABOUT,
+     .summary = "Shows the function that has run longest, and counts the libraries."},
+    {0},
+};
+
+const struct command function_family[] = {
+    {"function", NULL, -2, ROUTE_LOOP, .subcommands = subcommands, ABOUT,
+     .summary = "Manages libraries of functions."},
+    {0},
+};
