@@ -46,12 +46,13 @@ OTHER_REQUESTS = """
     SSUBSCRIBE other ; PSUBSCRIBE n* ; PSUBSCRIBE ne* ; UNSUBSCRIBE other ; PUBSUB NUMSUB other ;
     CONFIG GET a ; CONFIG SET a b ; CLIENT ID ; CLIENT LIST ; COMMAND ; COMMAND COUNT ; AUTH a ;
     SELECT 0 ; SELECT 1 ; MULTI ; EXEC ; WATCH a ; ACL WHOAMI ; ACL LIST ; RESET ; DUMP a ;
-    RESTORE a 0 x ; MIGRATE h 1 a 0 9 ; MIGRATE h 1 '' 0 9 AUTH keys KEYS a bb
+    RESTORE a 0 x ; MIGRATE h 1 a 0 9 ; MIGRATE h 1 '' 0 9 AUTH keys KEYS a bb ;
+    EVAL s 2 a bb c ; EVAL s 0 a ; EVALSHA_RO s 1 a ; FCALL f 1 bb ; FCALL_RO f 1 a ; SCRIPT FLUSH
 """
 COMMAND_RULES = """
     +@all -@all +@all +@read -@read +@write -@write -@dangerous +@slow -@fast +@pubsub -@string
     +@keyspace -@sortedset +get -get -set +config -config +config|get -config|set -client|id +xinfo
-    -command +command|count -select +select|0 -auth
+    -command +command|count -@scripting -select +select|0 -auth
 """
 
 
