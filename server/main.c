@@ -9,6 +9,7 @@
 #include "server/migration/migration.h"
 #include "server/net/process.h"
 #include "server/net/server.h"
+#include "server/replication/replication.h"
 #include "server/script/scripting.h"
 
 /* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
@@ -17,6 +18,7 @@ __attribute__((used)) const char *malloc_conf = "background_thread:true,max_back
 static const struct service *const services[] = {
     &access_service,
     &migration_service,
+    &replication_service,
     &http_service,
     &password_service, /* this one stays last */
     NULL,
@@ -35,6 +37,7 @@ int main(int argc, char **argv) {
     scripting_register_commands();
     admin_register_commands();
     migration_register_commands();
+    replication_register_commands();
 
     int status = server_run(&config, services);
     process_end();

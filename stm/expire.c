@@ -26,11 +26,12 @@ static void reap_tag(struct stm_thread *worker, const struct moment *moment, uin
 /* Returns how many reminders it dealt with. */
 static size_t reap_stripe(struct stm_thread *worker, uint32_t db, uint32_t stripe) {
     stripe_lock(worker, stripe);
+    size_t most = atomic_load(&worker->map->keeps_expired) ? 0 : REMINDERS_PER_LOCK;
     struct moment moment = moment_now(worker->map);
     struct space *space = map_space(worker->map, db);
     struct deadlines *deadlines = &space->deadlines[stripe];
     size_t done = 0;
-    for (; done < REMINDERS_PER_LOCK && deadlines_soonest_ms(deadlines) < moment.now_ms; done++) {
+    for (; done < most && deadlines_soonest_ms(deadlines) < moment.now_ms; done++) {
         uint32_t tag = deadlines_pop_tag(deadlines);
         reap_tag(worker, &moment, db, stripe, tag);
         deadlines_renew(deadlines, &space->tables[stripe], tag);
@@ -46,7 +47,7 @@ bool stm_reap(struct stm_thread *worker, size_t limit) {
     uint64_t end = map->reap_cursor + lap;
     size_t done = 0;
 
-    while (map->reap_cursor < end && done < limit) {
+    while (map->reap_cursor < end && done < limit && !atomic_load(&map->keeps_expired)) {
         uint32_t db = (uint32_t)(map->reap_cursor / STRIPES % map->databases);
         uint32_t stripe = map->reap_cursor % STRIPES;
         const struct space *space = map_space(map, db);

@@ -38,7 +38,7 @@ uint32_t stm_map_databases(const struct stm_map *map);
 void stm_map_set_time(struct stm_map *map, int64_t now_ms);
 
 /* While this is set, expired keys read as absent but stay: a replica waits for its primary's word.
- * The caller must not reap meanwhile. */
+ */
 void stm_map_keep_expired(struct stm_map *map, bool keeps);
 
 /* From now on nobody gives way to a reservation. */

@@ -120,6 +120,10 @@ static bool is_subscriber(const struct client_card *card) {
 }
 
 static void describe_flags(const struct client_card *card, struct buffer *text) {
+    if (card->role != CLIENT_ROLE_ORDINARY) {
+        buffer_printf(text, " flags=%s", card->role == CLIENT_ROLE_REPLICA ? "S" : "M");
+        return;
+    }
     bool subscribes = is_subscriber(card);
     bool queues = RELAXED(card->queued_commands) >= 0;
     bool waits = RELAXED(card->is_blocked);
@@ -162,13 +166,22 @@ static void run_info(struct call *call) {
 enum client_type {
     CLIENT_NORMAL = 1 << 0,
     CLIENT_PUBSUB = 1 << 1,
+    CLIENT_REPLICA = 1 << 2,
+    CLIENT_PRIMARY = 1 << 3,
+    CLIENT_ANY_TYPE = (1 << 4) - 1,
 };
+
+static enum client_type type_of(const struct client_card *card) {
+    if (card->role != CLIENT_ROLE_ORDINARY)
+        return card->role == CLIENT_ROLE_REPLICA ? CLIENT_REPLICA : CLIENT_PRIMARY;
+    return is_subscriber(card) ? CLIENT_PUBSUB : CLIENT_NORMAL;
+}
 
 static void describe_all(struct client_list *clients, unsigned types, struct buffer *text) {
     int64_t now_ms = clock_unix_ms();
     pthread_mutex_lock(&clients->mutex);
     for (const struct client_card *card = clients->oldest; card; card = card->next) {
-        if (types & (is_subscriber(card) ? CLIENT_PUBSUB : CLIENT_NORMAL))
+        if (types & type_of(card))
             describe_client(card, now_ms, text);
     }
     pthread_mutex_unlock(&clients->mutex);
@@ -218,15 +231,17 @@ static bool list_by_id(struct call *call, struct client_list *clients, struct bu
     return parsed == count;
 }
 
-/* No client is a master or a replica. */
 static bool list_by_type(struct call *call, struct client_list *clients, struct buffer *text) {
     struct slice type = call_arg(call, 3);
     if (slice_is(type, "normal")) {
         describe_all(clients, CLIENT_NORMAL, text);
     } else if (slice_is(type, "pubsub")) {
         describe_all(clients, CLIENT_PUBSUB, text);
-    } else if (!slice_is(type, "master") && !slice_is(type, "replica") &&
-               !slice_is(type, "slave")) {
+    } else if (slice_is(type, "master")) {
+        describe_all(clients, CLIENT_PRIMARY, text);
+    } else if (slice_is(type, "replica") || slice_is(type, "slave")) {
+        describe_all(clients, CLIENT_REPLICA, text);
+    } else {
         resp_error(call->out, "ERR Unknown client type '%.*s'", (int)type.len, type.data);
         return false;
     }
@@ -239,7 +254,7 @@ static void run_list(struct call *call) {
     struct buffer text = {0};
     bool listed = false;
     if (call_argc(call) == 2) {
-        describe_all(clients, CLIENT_NORMAL | CLIENT_PUBSUB, &text);
+        describe_all(clients, CLIENT_ANY_TYPE, &text);
         listed = true;
     } else if (call_argc(call) == 4 && argument_is(call, 2, "type")) {
         listed = list_by_type(call, clients, &text);

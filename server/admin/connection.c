@@ -141,7 +141,7 @@ static void run_hello(struct call *call) {
     resp_text(out, "mode");
     resp_text(out, "standalone");
     resp_text(out, "role");
-    resp_text(out, "master");
+    resp_text(out, server_facts_of(call)->is_replica ? "replica" : "master");
     resp_text(out, "modules");
     resp_array(out, 0);
 }

@@ -126,12 +126,6 @@ static void write_stats(struct server_facts *facts, struct buffer *text) {
                   server[STAT_OUTPUT_LIMIT_DISCONNECTS]);
 }
 
-static void write_replication(struct server_facts *facts, struct buffer *text) {
-    (void)facts;
-    report_text(text, "role", "master");
-    report_number(text, "connected_slaves", 0);
-}
-
 static void write_cpu(struct server_facts *facts, struct buffer *text) {
     (void)facts;
     struct rusage own = {0};
@@ -192,7 +186,7 @@ static const struct section {
     {"Memory", write_memory},
     {"Persistence", write_persistence},
     {"Stats", write_stats},
-    {"Replication", write_replication},
+    {"Replication"},
     {"CPU", write_cpu},
     {"Cluster", write_cluster},
     {"Transactions", write_transactions},
@@ -217,7 +211,8 @@ static void run_info(struct call *call) {
         if (!is_requested(call, section))
             continue;
         buffer_printf(&text, "%s# %s\r\n", text.len > 0 ? "\r\n" : "", section->title);
-        section->write(server_facts_of(call), &text);
+        if (section->write)
+            section->write(server_facts_of(call), &text);
         scripting_report(server_facts_of(call)->workers, section->title, &text);
         server_report(server_facts_of(call), section->title, &text);
     }

@@ -44,22 +44,27 @@ struct call {
     uint8_t write_details; /* of all that it records */
 };
 
-extern _Atomic uint32_t record_users;
+/* Guards (see guard.h) in the low bits, and above them a count of those who want writes recorded.
+ */
+extern _Atomic uint32_t call_checks;
+
+enum {
+    CHECK_RECORDING = 1 << 8
+};
 
 static inline bool record_is_on(void) {
-    return atomic_load(&record_users) != 0;
+    return atomic_load(&call_checks) >= CHECK_RECORDING;
 }
 
-/* Calls the handler of a write, and records the request unless the handler has seen to that. */
-void record_run(struct call *call);
+void call_run_checked(struct call *call, uint32_t checks);
 
 /* Every handler is called through here, wherever it runs. */
 static inline void call_run(struct call *call) {
-    const struct command *command = call->request.command;
-    if (record_is_on() && (command->flags & CMD_WRITE) && call->txn)
-        record_run(call);
+    uint32_t checks = atomic_load(&call_checks);
+    if (checks && call->txn)
+        call_run_checked(call, checks);
     else
-        command->run(call);
+        call->request.command->run(call);
 }
 
 static inline size_t call_argc(const struct call *call) {

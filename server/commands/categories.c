@@ -4,7 +4,6 @@
 enum {
     ACL_READ = 1 << 30,
     ACL_WRITE = 1 << 29,
-    ACL_ADMIN = 1 << 28,
     ACL_FAST = 1 << 27,
     ACL_SLOW = 1 << 26,
 };

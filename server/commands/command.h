@@ -36,6 +36,7 @@ enum command_flag {
     CMD_NO_AUTH = 1 << 9,
     CMD_NO_MULTI = 1 << 10,
     CMD_ALLOW_BUSY = 1 << 11,
+    CMD_NO_ASYNC_LOADING = 1 << 20,
     CMD_PUBSUB = 1 << 12,
     CMD_BLOCKING = 1 << 13,
     CMD_SKIP_MONITOR = 1 << 14,
@@ -61,6 +62,7 @@ enum command_category {
     ACL_BLOCKING = 1 << 13,
     ACL_PUBSUB = 1 << 14,
     ACL_SCRIPTING = 1 << 15,
+    ACL_ADMIN = 1 << 28, /* CMD_ADMIN implies it too */
 };
 
 /* What a command does to a key, in Redis's terms. */

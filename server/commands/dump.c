@@ -3,6 +3,7 @@
 #include "server/commands/blocking.h"
 #include "server/commands/deadline.h"
 #include "server/commands/families.h"
+#include "server/commands/guard.h"
 #include "server/commands/lookup.h"
 #include "server/commands/record.h"
 #include "server/storage/rdb/install.h"
@@ -105,6 +106,8 @@ static void restore(struct call *call, const struct stm_key *key, const struct r
             install_idle_time(call->txn, key, (uint64_t)restoring->idle_s);
         if (record_is_on())
             record_restored(call, key, deadline_ms);
+        if (value->deadlines.len)
+            record_field_deadlines_notice(call, key);
         if (value->type != TYPE_STRING)
             call_signal_ready(call, key);
         call_notify(call, EVENT_GENERIC, "restore", key);
@@ -127,7 +130,7 @@ static void run_restore(struct call *call) {
                        &restoring.time.ms))
         return;
     const struct rdb_value *value = parse_payload(call);
-    if (value == NULL)
+    if (value == NULL || (value->deadlines.len && !guard_allows_field_deadlines(call)))
         return;
     restore(call, &key, value, &restoring);
     resp_ok(call->out);

@@ -5,16 +5,14 @@ enum {
     LINE_END_BYTES = 2,
 };
 
-_Atomic uint32_t record_users;
-
 /* A transaction that is under way has recorded nothing of its steps so far. */
 void record_start(struct stm_map *map) {
-    atomic_fetch_add(&record_users, 1);
+    atomic_fetch_add(&call_checks, CHECK_RECORDING);
     stm_map_restart_writers(map);
 }
 
 void record_stop(void) {
-    atomic_fetch_sub(&record_users, 1);
+    atomic_fetch_sub(&call_checks, CHECK_RECORDING);
 }
 
 static inline char *put_line_end(char *at) {
@@ -64,6 +62,12 @@ void record_deletion(struct effects *effects, const struct stm_key *key) {
     if (record_is_on())
         record_extra(effects, key->db, WRITE_NOT_AWAITED,
                      (struct slice[]){slice_of("DEL"), key->name}, 2);
+}
+
+/* No deadline is later than one that is 0, so this changes nothing. */
+void record_field_deadlines_notice(struct call *call, const struct stm_key *key) {
+    RECORD(call, slice_of("HPEXPIREAT"), key->name, slice_of("0"), slice_of("GT"),
+           slice_of("FIELDS"), slice_of("1"), slice_of(""));
 }
 
 void record_run(struct call *call) {

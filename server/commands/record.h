@@ -16,6 +16,9 @@
 void record_start(struct stm_map *map);
 void record_stop(void);
 
+/* Calls the handler of a write, and records the request unless the handler has seen to that. */
+void record_run(struct call *call);
+
 /* Does nothing unless recording is on, but a caller that has work to do first may ask. */
 void record_command(struct call *call, const struct slice *argv, size_t argc);
 
@@ -52,6 +55,10 @@ void record_extra(struct effects *effects, uint32_t db, uint32_t detail, const s
 
 /* For a key that no command removed: it expired, or was evicted. */
 void record_deletion(struct effects *effects, const struct stm_key *key);
+
+/* After recording a hash's field deadlines in some form other than HPEXPIREAT, which is what
+ * replication looks for on behalf of replicas that cannot hold them. */
+void record_field_deadlines_notice(struct call *call, const struct stm_key *key);
 
 /* ---- A command of any length, in scratch memory ---- */
 

@@ -10,6 +10,7 @@
 #include "server/config/interactive.h"
 #include "server/config/lines.h"
 #include "server/config/process.h"
+#include "server/config/replication.h"
 #include "server/config/scripting.h"
 
 enum {
@@ -58,9 +59,10 @@ struct config {
     _Atomic int64_t stream_node_max_bytes;
     _Atomic int64_t hll_sparse_max_bytes;
     struct output_limit normal_output_limit;
-    struct output_limit replica_output_limit; /* no client is of this class yet */
+    struct output_limit replica_output_limit;
     struct output_limit pubsub_output_limit;
 
+    struct replication_settings replication;
     struct access_config access;
     struct interactive_config interactive;
     struct tls_config tls;

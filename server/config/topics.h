@@ -10,6 +10,7 @@ extern const struct setting settings_process[];
 extern const struct setting settings_access[];
 extern const struct setting settings_tls[];
 extern const struct setting settings_scripting[];
+extern const struct setting settings_replication[];
 extern const struct setting settings_core[];
 extern const struct setting settings_interactive[];
 extern const struct setting settings_encodings[];

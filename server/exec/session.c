@@ -20,6 +20,7 @@ void session_abandon(struct session *session) {
 void session_free(struct session *session) {
     session_end_transactions(session);
     buffer_free(&session->out.buffer);
+    free(session->replica_terms);
 }
 
 void session_unwatch(struct session *session) {

@@ -41,7 +41,8 @@ struct session {
     size_t subscription_counts[CHANNEL_KINDS];
     struct link subscriptions[CHANNEL_KINDS];
     uint64_t client_id;
-    uint64_t first_refusal; /* a workers_mark(), while `refusals` is not 0 */
+    struct replica_terms *replica_terms; /* from malloc(), once it has sent REPLCONF */
+    uint64_t first_refusal;              /* a workers_mark(), while `refusals` is not 0 */
 };
 
 void session_init(struct session *session, struct executor *executor, uint64_t client_id);

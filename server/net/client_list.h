@@ -14,10 +14,19 @@ enum {
     ADDRESS_TEXT_BYTES = sizeof(struct sockaddr_un) + sizeof ":0" /* a path is the longest */
 };
 
+enum client_role {
+    CLIENT_ROLE_ORDINARY,
+    /* The two ends of replication. Each has a thread of its own, and is on no loop; shutdown(2) on
+     * its socket ends it. */
+    CLIENT_ROLE_REPLICA,
+    CLIENT_ROLE_PRIMARY,
+};
+
 struct client_card {
     /* Fixed. */
     uint64_t id;
     int fd;
+    enum client_role role;
     bool is_on_unix_socket;
     int64_t connected_ms;
     char address[ADDRESS_TEXT_BYTES];

@@ -64,8 +64,12 @@ void connection_close(struct connection *c) {
         client_list_remove(&c->set->facts->clients, &c->card);
         list_remove(&c->in_parked);
         list_remove(&c->in_set);
-        tls_close(c->tls);
-        close(c->fd);
+        if (c->heir) {
+            c->heir(c->heir_context, c->fd, c->tls);
+        } else {
+            tls_close(c->tls);
+            close(c->fd);
+        }
         c->fd = -1;
     }
     if (c->session.running || c->session.waiter)
@@ -309,6 +313,13 @@ void connection_flush_and_close(struct connection *c) {
 
 struct server_facts *server_facts_of(const struct call *call) {
     return container_of(call->session, struct connection, session)->set->facts;
+}
+
+void server_hand_over(const struct call *call, server_heir_fn *heir, void *context) {
+    struct connection *c = container_of(call->session, struct connection, session);
+    c->heir = heir;
+    c->heir_context = context;
+    c->session.is_ending = true;
 }
 
 struct client_card *server_card_of(const struct call *call) {

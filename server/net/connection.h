@@ -74,6 +74,8 @@ struct connection {
     struct link in_held;
     struct link in_to_attend;
     struct connection *next_arrival;
+    server_heir_fn *heir; /* or NULL */
+    void *heir_context;
     struct client_card card;
 };
 

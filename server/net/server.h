@@ -14,6 +14,7 @@ struct server_facts {
     struct stats_list stats;
     struct client_list clients;
     int64_t started_ms;
+    _Atomic bool is_replica;
 
     const struct service *const *services;
     void **service_states;
@@ -51,3 +52,9 @@ void server_request_stop(void);
 /* For handlers that are routed to the loop. The card is brought up to date first. */
 struct server_facts *server_facts_of(const struct call *call);
 struct client_card *server_card_of(const struct call *call);
+
+/* Ends the call's session, with no reply. Its socket is then not closed but given to `heir`, on the
+ * same loop, along with its TLS state if it has any. */
+struct tls;
+typedef void server_heir_fn(void *context, int fd, struct tls *tls);
+void server_hand_over(const struct call *call, server_heir_fn *heir, void *context);

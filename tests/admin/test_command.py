@@ -15,7 +15,7 @@ from harness.wait import wait_until
 
 # Where Redis 7.2 has moved on from the oracle.
 NEWER_COMMANDS = {b"client|setinfo", b"hexpire", b"hexpireat", b"hexpiretime", b"hpersist", b"httl"}
-NEWER_COMMANDS |= {b"hpexpire", b"hpexpireat", b"hpexpiretime", b"hpttl"}
+NEWER_COMMANDS |= {b"hpexpire", b"hpexpireat", b"hpexpiretime", b"hpttl", b"waitaof"}
 # The server's own, which no Redis has.
 OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
 OWN_COMMANDS |= {b"begin", b"commit", b"resume", b"rollback", b"savepoint"}
@@ -89,7 +89,7 @@ def test_arguments_have_the_shape_that_redis_gives(server, redis):
         b"xtrim",
     }
     names = set(names_of(ours)) - NEWER_COMMANDS - NEWER_ARITIES.keys() - NEWER_SYNTAXES
-    names -= regrouped
+    names -= regrouped | {name for name in names if name.startswith(b"cluster|")}  # all refused
     found, expected = (
         {name: shape(docs_of(client, name).get(b"arguments", [])) for name in names}
         for client in (ours, theirs)

@@ -2,6 +2,7 @@
  * "FIELDS numfields field...", and answers with a number for each field. */
 #include "server/commands/argument.h"
 #include "server/commands/deadline.h"
+#include "server/commands/guard.h"
 #include "server/commands/hash/common.h"
 
 /* Redis has 48 bits for one. */
@@ -145,7 +146,7 @@ static enum outcome expire_field(struct hash *hash, struct slice name, struct ch
 static void expire(struct call *call, enum time_form form) {
     struct hash hash;
     struct change change = {.condition = condition_at(call, 3)};
-    if (!lookup_hash(call, LOOKUP_TO_WRITE, &hash) ||
+    if (!guard_allows_field_deadlines(call) || !lookup_hash(call, LOOKUP_TO_WRITE, &hash) ||
         !parse_deadline(call, form, &change.deadline_ms))
         return;
     size_t first = begin_fields(call, change.condition == ALWAYS ? 3 : 4,

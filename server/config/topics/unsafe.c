@@ -6,16 +6,6 @@
 
 const struct setting settings_unsafe[] = {
     {"cluster-enabled", &kind_unimplemented, "no", SETTING_FIXED},
-    {"replicaof", &kind_unimplemented, "", SETTING_FIXED},
-    {"masterauth", &kind_unimplemented, "", SETTING_LIVE},
-    {"masteruser", &kind_unimplemented, "", SETTING_LIVE},
-    {"replica-read-only", &kind_unimplemented, "yes", SETTING_LIVE},
-    {"replica-serve-stale-data", &kind_unimplemented, "yes", SETTING_LIVE},
-    {"replica-priority", &kind_unimplemented, "100", SETTING_LIVE},
-    {"replica-announced", &kind_unimplemented, "yes", SETTING_LIVE},
-    {"replica-announce-ip", &kind_unimplemented, "", SETTING_LIVE},
-    {"replica-announce-port", &kind_unimplemented, "0", SETTING_LIVE},
-    {"min-replicas-to-write", &kind_unimplemented, "0", SETTING_LIVE},
     {"propagation-error-behavior", &kind_unimplemented, "ignore", SETTING_LIVE},
     {"dbfilename", &kind_unimplemented, "dump.rdb", SETTING_LIVE},
     {"stop-writes-on-bgsave-error", &kind_unimplemented, "yes", SETTING_LIVE},

@@ -1,0 +1,41 @@
+#include "server/commands/guard.h"
+
+#include "server/commands/conditions.h"
+#include "server/commands/record.h"
+
+_Atomic uint32_t call_checks;
+
+static bool refuse(struct call *call, enum condition condition) {
+    resp_error(call->out, "%s", conditions_refusal(condition, CMD_WRITE, CMD_LOADING));
+    return false;
+}
+
+static bool passes_guards(struct call *call, uint32_t guards) {
+    uint32_t flags = call->request.command->flags;
+    if (stm_is_replay(call->txn))
+        return true;
+    if ((guards & GUARD_NO_WRITES) && (flags & CMD_WRITE))
+        return refuse(call, CONDITION_READ_ONLY);
+    if ((guards & GUARD_NO_DATA) && (flags & (CMD_WRITE | CMD_READONLY)))
+        return refuse(call, CONDITION_LOADING);
+    return true;
+}
+
+void call_run_checked(struct call *call, uint32_t checks) {
+    const struct command *command = call->request.command;
+    if ((checks & (GUARD_NO_WRITES | GUARD_NO_DATA)) && !passes_guards(call, checks))
+        return;
+    if (checks >= CHECK_RECORDING && (command->flags & CMD_WRITE))
+        record_run(call);
+    else
+        command->run(call);
+}
+
+bool guard_allows_field_deadlines(struct call *call) {
+    if (!guard_is_up(GUARD_NO_FIELD_DEADLINES) || stm_is_replay(call->txn))
+        return true;
+    resp_error(call->out,
+               "ERR '%s' is refused while a replica is attached that has no hash-field expiry",
+               call->request.command->name);
+    return false;
+}

@@ -1,0 +1,9 @@
+/* A full sync, as the replica. The old data is served until the whole snapshot has arrived in a
+ * file; then it is replaced, and meanwhile clients are told that the server is loading. */
+#pragma once
+
+#include "server/replication/node.h"
+#include "server/replication/wire.h"
+
+/* Afterwards the timeline has that name and offset. If the load fails, the server is left empty. */
+bool download_snapshot(struct node *node, struct wire *wire, struct timeline_id id, int64_t offset);

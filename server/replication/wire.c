@@ -1,0 +1,232 @@
+#include "server/replication/wire.h"
+
+#include <errno.h>
+#include <netdb.h>
+#include <netinet/tcp.h>
+#include <stdio.h>
+
+#include "protocol/parser.h"
+#include "server/host/clock.h"
+#include "server/net/socket.h"
+
+enum {
+    RECEIVE_BYTES = 256 * 1024,
+    KEPT_BYTES = 4 * 1024 * 1024,
+    LOOK_PERIOD_MS = 100, /* at the clock, while it waits */
+};
+
+bool wire_fail(struct wire *wire, const char *format, ...) {
+    va_list args;
+    va_start(args, format);
+    if (wire->fault[0] == '\0')
+        vsnprintf(wire->fault, sizeof wire->fault, format, args);
+    va_end(args);
+    return false;
+}
+
+static bool check_wanted(struct wire *wire) {
+    return !wire->bell->is_cancelled || wire_fail(wire, "this server ended it");
+}
+
+static bool check_patience(struct wire *wire, int64_t since_ms) {
+    int64_t timeout_s = config_value(&wire->facts->config->replication.timeout_s);
+    return clock_steady_ms() - since_ms <= timeout_s * 1000 ||
+           wire_fail(wire, "it was silent for longer than repl-timeout");
+}
+
+bool wire_check_alive(struct wire *wire) {
+    return check_patience(wire, wire->heard_ms);
+}
+
+static bool await(struct wire *wire, short events) {
+    int64_t since_ms = clock_steady_ms();
+    while (!bell_wait(wire->bell, wire->fd, events, LOOK_PERIOD_MS)) {
+        if (!check_wanted(wire) || !check_patience(wire, since_ms))
+            return false;
+    }
+    return true;
+}
+
+/* ---- Opening and closing ---- */
+
+static void enlist(struct wire *wire, enum client_role role) {
+    struct client_card *card = &wire->card;
+    wire->heard_ms = clock_steady_ms();
+    card->role = role;
+    card->fd = wire->fd;
+    card->active_ms = card->connected_ms = clock_unix_ms();
+    card->queued_commands = -1;
+    card->protocol = RESP2;
+    socket_describe(wire->fd, card->address, card->local_address, ADDRESS_TEXT_BYTES);
+    client_list_add(&wire->facts->clients, card, SIZE_MAX);
+}
+
+void wire_adopt(struct wire *wire, int fd, struct tls *tls) {
+    wire->fd = fd;
+    wire->tls = tls;
+    enlist(wire, CLIENT_ROLE_REPLICA);
+}
+
+static bool connect_to(struct wire *wire, const struct addrinfo *where) {
+    wire->fault[0] = '\0';
+    wire->fd = socket(where->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (wire->fd < 0)
+        return wire_fail(wire, "%s", strerror(errno));
+    setsockopt(wire->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+
+    int error = connect(wire->fd, where->ai_addr, where->ai_addrlen) == 0 ? 0 : errno;
+    if (error == EINPROGRESS && await(wire, POLLOUT))
+        getsockopt(wire->fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
+    if (error == 0)
+        return true;
+    close(wire->fd);
+    wire->fd = -1;
+    return wire_fail(wire, "%s", strerror(error));
+}
+
+static bool start_tls(struct wire *wire) {
+    wire->tls = tls_connect(wire->fd);
+    if (wire->tls == NULL)
+        return wire_fail(wire, "tls-replication is on, but TLS is not set up");
+    for (;;) {
+        const char *why;
+        enum tls_progress progress = tls_handshake(wire->tls, &why);
+        if (progress == TLS_READY)
+            return true;
+        if (progress == TLS_FAILED)
+            return wire_fail(wire, "the TLS handshake failed: %s", why);
+        if (!await(wire, progress == TLS_WANTS_READ ? POLLIN : POLLOUT))
+            return false;
+    }
+}
+
+bool wire_connect(struct wire *wire, const struct endpoint *primary) {
+    char service[sizeof "-2147483648"];
+    snprintf(service, sizeof service, "%d", primary->port);
+    struct addrinfo *found;
+    wire->fd = -1;
+    int failure =
+        getaddrinfo(primary->host, service, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
+    if (failure)
+        return wire_fail(wire, "%s", gai_strerror(failure));
+    for (const struct addrinfo *where = found; where && !connect_to(wire, where);)
+        where = where->ai_next;
+    freeaddrinfo(found);
+    if (wire->fd < 0)
+        return false;
+    enlist(wire, CLIENT_ROLE_PRIMARY);
+    return !config_value(&wire->facts->config->tls.replication) || start_tls(wire);
+}
+
+void wire_close(struct wire *wire) {
+    if (wire->fd >= 0) {
+        client_list_remove(&wire->facts->clients, &wire->card);
+        tls_close(wire->tls);
+        close(wire->fd);
+    }
+    client_card_free(&wire->card);
+    buffer_free(&wire->input);
+}
+
+/* ---- Sending ---- */
+
+bool wire_send(struct wire *wire, struct slice bytes) {
+    while (bytes.len) {
+        if (!check_wanted(wire))
+            return false;
+        ssize_t sent = wire->tls ? tls_send(wire->tls, bytes.data, bytes.len)
+                                 : socket_send(wire->fd, bytes.data, bytes.len);
+        if (sent > 0) {
+            bytes = (struct slice){bytes.data + sent, bytes.len - (size_t)sent};
+            if (wire->card.role == CLIENT_ROLE_REPLICA)
+                *wire->traffic += (uint64_t)sent;
+        } else if (errno != EAGAIN && errno != EINTR) {
+            return wire_fail(wire, "%s", strerror(errno));
+        } else if (!await(wire, POLLOUT)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool send_and_free(struct wire *wire, struct buffer *text) {
+    bool is_sent = wire_send(wire, buffer_slice(text));
+    buffer_free(text);
+    return is_sent;
+}
+
+bool wire_printf(struct wire *wire, const char *format, ...) {
+    struct buffer text = {0};
+    va_list args;
+    va_start(args, format);
+    buffer_vprintf(&text, format, args);
+    va_end(args);
+    return send_and_free(wire, &text);
+}
+
+bool wire_command(struct wire *wire, const struct slice *argv, size_t argc) {
+    struct resp_writer out = {.version = RESP2};
+    resp_array(&out, argc);
+    for (size_t i = 0; i < argc; i++)
+        resp_bulk(&out, argv[i]);
+    return send_and_free(wire, &out.buffer);
+}
+
+/* ---- Receiving ---- */
+
+/* Moves the rest to the front only when that costs less than what has been taken. */
+static void drop_taken(struct wire *wire) {
+    if (wire->input_done == 0 || wire->input_done < wire->input.len - wire->input_done)
+        return;
+    buffer_drop(&wire->input, wire->input_done);
+    wire->input_done = 0;
+    if (wire->input.len == 0 && wire->input.capacity > KEPT_BYTES)
+        buffer_free(&wire->input);
+}
+
+bool wire_listen(struct wire *wire, int wait_ms) {
+    if (!bell_wait(wire->bell, wire->fd, POLLIN, wait_ms))
+        return check_wanted(wire);
+    drop_taken(wire);
+    size_t size = wire->card.role == CLIENT_ROLE_PRIMARY ? RECEIVE_BYTES : TLS_RECORD_BYTES;
+    char *room = buffer_reserve(&wire->input, size);
+    ssize_t received =
+        wire->tls ? tls_receive(wire->tls, room, size) : socket_receive(wire->fd, room, size);
+    if (received == 0)
+        return wire_fail(wire, "the other end closed it");
+    if (received < 0)
+        return errno == EAGAIN || errno == EINTR || wire_fail(wire, "%s", strerror(errno));
+    wire->input.len += (size_t)received;
+    wire->heard_ms = clock_steady_ms();
+    wire->card.active_ms = clock_unix_ms();
+    if (wire->card.role == CLIENT_ROLE_PRIMARY)
+        *wire->traffic += (uint64_t)received;
+    return true;
+}
+
+bool wire_receive(struct wire *wire) {
+    int64_t since_ms = clock_steady_ms();
+    for (size_t had = wire_input(wire).len; wire_input(wire).len == had;) {
+        if (!check_patience(wire, since_ms) || !wire_listen(wire, LOOK_PERIOD_MS))
+            return false;
+    }
+    return true;
+}
+
+bool wire_read_line(struct wire *wire, struct slice *line) {
+    for (;;) {
+        struct slice input = wire_input(wire);
+        const char *end = memchr(input.data, '\n', input.len);
+        if (end) {
+            wire_take(wire, (size_t)(end + 1 - input.data));
+            end -= end > input.data && end[-1] == '\r';
+            *line = (struct slice){input.data, (size_t)(end - input.data)};
+            if (line->len)
+                return true;
+        } else if (input.len > RESP_MAX_LINE_BYTES) {
+            return wire_fail(wire, "it sent a line that is too long");
+        } else if (!wire_receive(wire)) {
+            return false;
+        }
+    }
+}
