@@ -70,6 +70,8 @@ void executor_free(struct executor *executor) {
         free_job(executor_new_job(executor));
     arena_free(&executor->parsed);
     free(executor->intents);
+    if (executor->brief_txn)
+        stm_txn_destroy(executor->brief_txn);
     free(executor->old_watches);
 }
 

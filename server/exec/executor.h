@@ -43,6 +43,7 @@ struct executor {
     struct arena parsed; /* the arguments of the batch that is running */
     struct stm_intent *intents;
     size_t intents_capacity;
+    struct stm_txn *brief_txn; /* made at first use */
 
     struct job *spare_jobs;
     size_t spare_job_count;

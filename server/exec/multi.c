@@ -2,6 +2,7 @@
 
 #include "server/commands/argument.h"
 #include "server/commands/table.h"
+#include "server/exec/atomic_block.h"
 #include "server/exec/handoff.h"
 #include "server/exec/screens.h"
 #include "server/exec/short_run.h"
@@ -32,12 +33,9 @@ static void discard_command(struct call *call) {
     resp_ok(call->out);
 }
 
-/* Short work changes the map directly, and so cannot be undone. */
-static bool is_short(const struct session *session, const struct job *queue) {
-    const struct block *block = &queue->block;
+static bool is_short(const struct session *session, const struct block *block) {
     return block->count == 0 ||
-           (!queue->is_atomic &&
-            (int64_t)block->count <=
+           ((int64_t)block->count <=
                 config_value(&session->executor->config->txn_inline_commands) &&
             !block->has_worker_commands && !block->has_loop_commands &&
             !short_run_is_starving(session));
@@ -70,8 +68,12 @@ static void exec_command(struct call *call) {
     } else if (session->queue_is_doomed) {
         resp_error(call->out, "EXECABORT Transaction discarded because of previous errors.");
         session_end_multi(session);
-    } else if (is_short(session, queue)) {
+    } else if (is_short(session, &queue->block) && (!queue->is_atomic || queue->block.count == 0)) {
         exec_on_loop(session, &queue->block);
+        call->db = session->db;
+    } else if (is_short(session, &queue->block) && session->watch == NULL &&
+               atomic_block_try(session, &queue->block)) {
+        session_end_multi(session);
         call->db = session->db;
     } else {
         session->queue = NULL;

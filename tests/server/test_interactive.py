@@ -326,6 +326,37 @@ def test_a_deadline_that_it_has_set_takes_effect_after_the_commit(me, other):
     assert me.call("EXISTS", "a") == 0
 
 
+def test_a_script_is_one_command(me, other):
+    script = "redis.call('INCR', 'runs') return redis.call('GET', 'hot') == 'full'"
+    me.pipeline([BEGIN, ("SET", "a", 1), ("EVAL", script, 0)])
+    other.call("SET", "hot", "room")
+    assert me.pipeline([("GET", "runs"), ("SAVEPOINT", "s")]) == [b"1", OK]
+    failing = "#!lua flags=atomic\nredis.call('INCR', 'runs') redis.call('LPUSH', 'runs', 1)"
+    assert isinstance(me.call("EVAL", failing, 0), Error)
+    assert me.call("GET", "runs") == b"1"
+    other.call("SET", "hot", "full")
+    assert standing(me.call(*COMMIT)) == 1
+    assert me.pipeline([("RESUME",), ("EVAL", script, 0), COMMIT]) == [OK, 1, OK]
+    assert other.call("GET", "runs") == b"1"
+
+
+def test_a_script_cannot_write_in_a_read_only_transaction(me, other):
+    other.call("SET", "a", 1)
+    assert me.call("BEGIN", "READONLY") == OK
+    other.call("SET", "a", 2)
+    assert isinstance(me.call("EVAL", "return redis.call('INCR', 'a')", 0), Error)
+    assert me.pipeline([("EVAL", "return redis.call('GET', 'a')", 0), COMMIT]) == [b"1", OK]
+    assert other.call("GET", "a") == b"2"
+
+
+def test_a_killed_script_is_undone_and_the_transaction_goes_on(me, other):
+    me.pipeline([BEGIN, ("SET", "a", 1)])
+    me.send("EVAL", "redis.call('INCR', 'a') while true do end", 0)
+    wait_until(lambda: other.call("SCRIPT", "KILL") == OK, "it is killed")
+    assert isinstance(me.read(), Error)
+    assert me.pipeline([("INCR", "a"), COMMIT]) == [2, OK]
+
+
 def test_replies_are_in_the_connections_protocol(shared, other):
     with shared.connect(3) as me:
         assert me.pipeline([BEGIN, ("HSET", "h", "f", 1), ("HGETALL", "h")])[2] == {b"f": b"1"}
@@ -378,6 +409,17 @@ def test_an_atomic_block_is_undone_by_an_error_and_names_it(me, other):
     )
     assert other.call("GET", "n") == b"1"
     assert me.block([("INCR", "n"), ("INCR", "text")])[0] == 2, "the next block is a plain one"
+
+
+def test_an_atomic_block_has_effects_only_if_it_commits(shared, me, other):
+    with shared.connect() as listener, shared.connect() as waiter:
+        listener.call("SUBSCRIBE", "news")
+        waiter.send("BLPOP", "jobs", 0)
+        wait_until(lambda: other.info("clients")["blocked_clients"] == "1", "it is blocked")
+        for word, last in [("undone", ("INCR", "jobs")), ("kept", ("SELECT", 1))]:
+            atomically(me, ("PUBLISH", "news", word), ("RPUSH", "jobs", word), last)
+        assert (listener.read()[2], waiter.read()[1]) == (b"kept", b"kept")
+    assert b" db=1 " in me.call("CLIENT", "INFO")
 
 
 def test_an_atomic_block_takes_only_what_can_be_undone(me, other):

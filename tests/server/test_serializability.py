@@ -27,6 +27,23 @@ TRANSACTIONS_A_CLIENT = 60
 ELEMENT_BYTES = 8
 NOBODYS_ELEMENT = -1
 
+# Takes a number of turns to idle between commands, then each command's length and words.
+SCRIPT = """
+local replies, at = {}, 2
+while at <= #ARGV do
+  replies[#replies + 1] = redis.call(unpack(ARGV, at + 1, at + ARGV[at]))
+  at = at + ARGV[at] + 1
+  for _ = 1, tonumber(ARGV[1]) do end
+end
+return replies
+"""
+SCRIPT_SPINS = 20_000  # too many for a network loop
+
+
+def script_for(commands, spins):
+    words = [word for command in commands for word in (len(command), *command)]
+    return ("EVAL", f"{SCRIPT} -- {spins}", 0, spins, *words)
+
 
 def elements_of(value):
     return [] if value is Null.BULK else list(map(int, value.split()))
@@ -100,12 +117,25 @@ class Appender:
     def discarded_block(self, commands):
         assert self.client.pipeline([("MULTI",), *commands, ("DISCARD",)])[-1] == OK
 
+    def atomic_block(self, commands):
+        failing = [("INCRBY", "n", "not a number")] if self.rng.random() < 0.3 else []
+        replies = self.client.pipeline([("MULTI", "ATOMIC"), *commands, *failing, ("EXEC",)])[-1]
+        assert isinstance(replies, Error) == bool(failing)
+        return None if failing else replies
+
+    def script(self, commands):
+        return self.client.call(*script_for(commands, self.rng.choice([0, SCRIPT_SPINS])))
+
+    def script_in_transaction(self, commands):
+        first, rest = self.interactive([commands[0], script_for(commands[1:], 0)])
+        return [first, *rest]
+
     def interactive(self, commands, ending="COMMIT"):
         """Sends a few requests at a time, and after a conflict those that do not stand."""
         requests, places = [], []
         for command in commands:
             if self.rng.random() < 0.2:
-                undone = command_for(Append(command[1], NOBODYS_ELEMENT))
+                undone = command_for(Append(commands[0][1], NOBODYS_ELEMENT))
                 requests += [("SAVEPOINT", "s"), undone, ("ROLLBACK", "TO", "s")]
             if self.rng.random() < 0.2:  # which runs again unnoticed
                 requests.append(("SADD", "visitors", next(self.elements)))
@@ -142,6 +172,7 @@ SHORT_WAYS = [Appender.single, Appender.mget, Appender.short_block, Appender.sho
 ALL_WAYS = [*SHORT_WAYS, *[Appender.long_block] * 3, Appender.watched_block]
 ALL_WAYS += [Appender.discarded_block]
 ALL_WAYS += [*[Appender.interactive] * 3, Appender.rolled_back, Appender.snapshot]
+ALL_WAYS += [Appender.atomic_block, Appender.script, Appender.script_in_transaction]
 
 
 def check_rounds(server, rng, ways, rounds):
