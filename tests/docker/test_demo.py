@@ -74,9 +74,10 @@ def demo(compose_command, base_image):
 def test_the_load_prints_the_comparison_and_ends_by_itself(demo):
     output = demo.compose("logs", "--no-color", "load")
     assert demo.container("load")["State"]["ExitCode"] == 0, output
-    assert re.findall(r"\| (multi-\w+):", output) == ["multi-long", "multi-conflict"]
+    mixes = ["report", "late-conflict", "multi-long", "multi-conflict"]
+    assert re.findall(rf"\| ({'|'.join(mixes)}):", output) == mixes
     ours = re.findall(r"\|   capr-kvd +[1-9].*\d\N{MULTIPLICATION SIGN}$", output, re.M)
-    assert len(ours) == len(re.findall(r"\|   redis +[1-9]", output)) == 5, output
+    assert len(ours) == len(re.findall(r"\|   redis +[1-9]", output)) == 10, output
     assert "<svg" in demo.compose("exec", "-T", "capr-kvd", "cat", "/data/report.html")
 
 

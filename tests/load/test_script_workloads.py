@@ -27,7 +27,7 @@ def test_the_late_conflict_is_where_it_was_asked_for(start_proxy):
 @pytest.mark.parametrize(
     ("test", "companion"), [("late-conflict:length=100", "hot-writer"), ("audit", "transfers")]
 )
-@pytest.mark.parametrize("target", ["redis"])
+@pytest.mark.parametrize("target", ["redis", "server"])
 def test_a_correct_server_passes_beside_writers(request, target, test, companion):
     flags = ("-t", test, "-r", 100, "-n", 40, "--rate", 400)
     lead, beside = tool.results(request.getfixturevalue(target), *flags)

@@ -9,6 +9,7 @@ from server.engine import each_placement
 FILES = [
     "transactions.txt",
     "collections.txt",
+    "scripts.txt",
 ]
 
 

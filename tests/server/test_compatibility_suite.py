@@ -20,6 +20,7 @@ REQUIRED_COMMANDS = """
     pttl randomkey rename renamenx scan touch ttl type unlink
     dbsize flushall flushdb swapdb
     discard exec multi unwatch watch
+    eval eval_ro evalsha evalsha_ro fcall fcall_ro function script
 """
 
 

@@ -229,8 +229,8 @@ static void unpack_value(struct input *in) {
         lua_pushboolean(lua, tag == TAG_TRUE);
     else if (tag == TAG_FLOAT || tag == TAG_DOUBLE)
         lua_pushnumber(lua, take_real(in, tag));
-    else if (among(tag, TAG_UINT8, 4))
-        lua_pushnumber(lua, (lua_Number)take(in, 1U << (tag - TAG_UINT8)));
+    else if (among(tag, TAG_UINT8, 4)) /* as in Redis, from 2^63 on it wraps round */
+        lua_pushnumber(lua, (lua_Number)(int64_t)take(in, 1U << (tag - TAG_UINT8)));
     else if (among(tag, TAG_INT8, 4))
         lua_pushnumber(lua, (lua_Number)take_signed(in, 1U << (tag - TAG_INT8)));
     else if (among(tag, TAG_STR8, 3))

@@ -1,0 +1,1 @@
+"""Scripts beside redis-server, and the guards of the sandbox."""
