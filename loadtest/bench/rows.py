@@ -22,6 +22,7 @@ from bench.methods import (
     Storm,
     Throughput,
 )
+from bench.replication import Replicated
 from bench.snapshots import Restart, SaveMemory, SavePause
 
 
@@ -42,6 +43,7 @@ ROWS = {
     "set-logged": Row(
         ServerCpu("set", 32, server_flags="--appendonly yes --appendfsync everysec"), 2
     ),
+    "set-replicated": Row(Replicated(pipeline=32), 2),
     "multi-short": Row(Throughput(f"-t multi-short --length 4 -r {KEYS} -c 8 -P 50"), 2),
     "multi-long": Row(Throughput(f"-t multi-long --length 1000 -r {KEYS} -c 8 -P 1"), 4),
     "memory": Row(Memory(value_bytes=16), 0.5, lower_is_better=True),

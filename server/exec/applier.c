@@ -229,9 +229,13 @@ static void run_loop_commands(struct applier *applier, const struct request *req
     }
 }
 
+/* A script is recorded as its effects. Of the writes that are routed to the loop, only FUNCTION's
+ * work without a session. */
 static bool is_replayable(const struct command *command) {
-    return command && (command->route == ROUTE_SHORT || command->route == ROUTE_WORKER ||
-                       (command->route == ROUTE_LOOP && (command->flags & CMD_WRITE)));
+    if (command == NULL || (command->flags & CMD_SCRIPT))
+        return false;
+    return command->route == ROUTE_SHORT || command->route == ROUTE_WORKER ||
+           ((command->flags & CMD_WRITE) && strcmp(command->group, "scripting") == 0);
 }
 
 static void commit_block(struct applier *applier) {

@@ -48,7 +48,8 @@ static bool listen_for_acks(struct feed *feed, int wait_ms) {
     return !feed->terms.is_psync || wire_check_alive(wire);
 }
 
-/* A replica finds the end of a snapshot that had no length only if nothing follows it. */
+/* A replica finds the end of a snapshot that had no length only if nothing follows it. And while it
+ * loads it reads nothing, so a feed that was sending would take it for dead. */
 static bool await_first_ack(struct feed *feed) {
     while (feed->acked_offset < 0) {
         if (!listen_for_acks(feed, IDLE_WAIT_MS))
@@ -110,7 +111,7 @@ static bool sync_in_full(struct feed *feed) {
     if (feed->terms.wants_only_snapshot)
         return false;
     go_online(feed);
-    return !has_eof_mark || await_first_ack(feed);
+    return !(has_eof_mark || feed->terms.is_psync) || await_first_ack(feed);
 }
 
 void *feed_run(void *context) {

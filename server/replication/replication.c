@@ -14,6 +14,11 @@
 #include "server/replication/report.h"
 #include "server/replication/role.h"
 
+enum {
+    LAST_WRITES_PATIENCE_MS = 1000,
+    LAST_WRITES_POLL_US = 1000,
+};
+
 struct replication {
     struct node node; /* first, since the reports take the state for one */
     bool has_link_thread;
@@ -111,21 +116,20 @@ static void tick(void *state) {
 
 /* Gives the replicas that are keeping up a moment to take the last writes. */
 static void let_feeds_finish(struct node *node) {
-    enum {
-        PATIENCE_MS = 1000,
-        POLL_US = 1000,
-    };
     commit_stream_pump(node->source.stream);
     int64_t end = timeline_state(&node->timeline).end;
-    int64_t deadline_ms = clock_steady_ms() + PATIENCE_MS;
+    int64_t deadline_ms = clock_steady_ms() + LAST_WRITES_PATIENCE_MS;
+    source_ask_for_acks(&node->source);
     for (bool is_behind = true; is_behind && clock_steady_ms() < deadline_ms;) {
         is_behind = false;
         pthread_mutex_lock(&node->mutex);
         for (const struct feed *feed = NULL; (feed = feeds_next(node, feed));)
-            is_behind |= feed->state == FEED_ONLINE && feed->reader.offset < end;
+            is_behind |= feed->state == FEED_ONLINE &&
+                         (feed->terms.is_psync && node->source.is_on ? feed->acked_offset
+                                                                     : feed->reader.offset) < end;
         pthread_mutex_unlock(&node->mutex);
         if (is_behind)
-            usleep(POLL_US);
+            usleep(LAST_WRITES_POLL_US);
     }
 }
 

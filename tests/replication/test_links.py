@@ -3,10 +3,13 @@
 import itertools
 import random
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
+from access.certificates import Certificates
 from harness.resp import OK, Error, Null
+from harness.server import free_port
 from harness.wait import repeating, wait_until
 from replication.pairs import NO_PINGS, contents
 from replication.relay import Relay
@@ -118,10 +121,22 @@ def test_a_primary_that_is_demoted_under_load_keeps_no_write_of_its_own(start):
     new.promote()
     clients = [old.connect() for _ in range(3)]
     transfer = [["MULTI"], *[["DECR", "a"], ["INCR", "b"]] * 50, ["EXEC"]]
+    late = old.connect()
+    assert late.pipeline([["BEGIN"], ["SET", "late", 1]]) == [OK, OK]
     with repeating(*(lambda c=c: c.pipeline(transfer * 5) for c in clients)):
         wait_until(lambda: old.call("EXISTS", "a"), "the load has begun")
         old.follow(new)
+    assert isinstance(late.call("COMMIT"), Error)
     old.assert_equals(new)
+
+
+def test_a_primary_that_stops_hands_over_its_last_writes(start):
+    primary = start("capr")
+    replica = start("capr").follow(primary)
+    assert primary.call("WAIT", 1, 0) == 1
+    primary.client.pipeline([["SET", n, "x" * 100_000] for n in range(100)])
+    primary.server.stop()
+    assert replica.call("DBSIZE") == 100
 
 
 @pytest.mark.parametrize("kinds", ["redis capr redis", "capr capr capr", "capr redis capr"])
@@ -244,3 +259,18 @@ def test_a_redis_further_down_a_chain_is_cut_off_at_the_first_field_deadline(sta
     top.client.block([["HSET", "h", "f", 1], ["HEXPIRE", "h", 1000, "FIELDS", 1, "f"]])
     redis.await_log("no hash-field expiry")
     assert redis.call("HGET", "h", "f") is Null.BULK
+
+
+@each_pair
+def test_a_link_over_tls(start, tmp_path, primary_kind, replica_kind):
+    flags = [*Certificates(tmp_path).server_flags(), "--tls-replication", "yes"]
+    ports = free_port(), free_port()
+    primary = start(primary_kind, *flags, "--tls-port", ports[0])
+    replica = start(replica_kind, *flags, "--tls-port", ports[1])
+    noise = random.Random(0).randbytes(3_000_000)
+    primary.call("SET", "before", noise)
+    replica.follow(SimpleNamespace(port=ports[0]))
+    primary.call("SET", "after", noise)
+    assert primary.call("WAIT", 1, 0) == 1
+    replica.assert_equals(primary)
+    assert f"port={ports[1]}," in primary.info("slave0")

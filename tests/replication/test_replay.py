@@ -128,13 +128,25 @@ def test_a_write_that_found_a_key_expired_comes_after_its_deletion(start, placem
 
 
 def test_a_transaction_under_way_when_the_first_replica_comes_is_recorded_whole(start):
-    primary, replica = start("capr", *BLOCKS_ON_WORKERS), start("capr")
-    add_ballast(primary.client, cost=4)
+    primary = start("capr")
     client = primary.connect()
-    client.queue([["INCR", "first"], *[SLOW_COMMAND] * 8, ["INCR", "last"]])
-    with repeating(lambda: client.call("EXEC") and client.queue([["INCR", "first"], SLOW_COMMAND])):
-        replica.follow(primary)
+    assert client.pipeline([["BEGIN"], ["INCR", "first"]]) == [OK, 1]
+    replica = start("capr").follow(primary)
+    assert client.pipeline([["INCR", "last"], ["COMMIT"]]) == [1, OK]
     replica.assert_equals(primary)
+    assert replica.call("MGET", "first", "last") == [b"1", b"1"]
+
+
+def test_a_script_is_replayed_as_its_effects_and_as_it_says(start):
+    primary = start("capr", *NO_PINGS)
+    tap = Tap(primary)
+    script = """
+        redis.call('SET', 'a', redis.call('INCR', 'n') + 1)
+        redis.set_repl(redis.REPL_AOF)
+        redis.call('SET', 'local', 1)
+    """
+    primary.call("EVAL", script, 0)
+    assert tap.take() == ["MULTI", "INCR n", "SET a 2", "EXEC"]
 
 
 def field_step(rng):

@@ -184,6 +184,9 @@ BAD_PRIMARIES = [
     (FULL + b"$9\r\nREDIS0010", "could not be loaded", False),
     (EMPTY_SNAPSHOT + b"*1\r\n:1\r\n", "broke the protocol", False),
     (EMPTY_SNAPSHOT + encode("JSON.SET", "k"), "JSON.SET: not a command that can be", False),
+    (EMPTY_SNAPSHOT + encode("EVAL", "return 1", 0), "EVAL: not a command", False),
+    (EMPTY_SNAPSHOT + encode("MIGRATE", "", 0, "k", 0, 1), "MIGRATE: not a command", False),
+    (EMPTY_SNAPSHOT + encode("SELECT", 99) + encode("SET", "k", 1), "SELECT: ERR DB index", False),
 ]
 
 
