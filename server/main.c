@@ -2,6 +2,8 @@
 #include "server/admin/admin.h"
 #include "server/commands/families.h"
 #include "server/config/config.h"
+#include "server/durability/check.h"
+#include "server/durability/durability.h"
 #include "server/exec/interactive/interactive.h"
 #include "server/exec/multi.h"
 #include "server/exec/pubsub.h"
@@ -18,6 +20,7 @@ __attribute__((used)) const char *malloc_conf = "background_thread:true,max_back
 static const struct service *const services[] = {
     &access_service,
     &migration_service,
+    &durability_service,
     &replication_service,
     &http_service,
     &password_service, /* this one stays last */
@@ -26,6 +29,7 @@ static const struct service *const services[] = {
 
 int main(int argc, char **argv) {
     static struct config config;
+    check_data_if_asked(argc, argv);
     config_from_command_line(&config, argc, argv);
     if (!process_begin(&config))
         return EXIT_FAILURE;
@@ -36,6 +40,7 @@ int main(int argc, char **argv) {
     pubsub_register_commands();
     scripting_register_commands();
     admin_register_commands();
+    durability_register_commands();
     migration_register_commands();
     replication_register_commands();
 

@@ -39,7 +39,7 @@ static bool spawn(struct server_process *server, const char *program) {
     if (server->pid == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         dup2(log_pipe[1], STDOUT_FILENO);
-        execl(program, program, "--port", port, (char *)NULL);
+        execl(program, program, "--port", port, "--save", "", (char *)NULL);
         perror(program);
         _exit(127);
     }

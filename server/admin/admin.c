@@ -11,5 +11,4 @@ void admin_register_commands(void) {
     command_table_add(config_family);
     command_table_add(conflicts_family);
     command_table_add(info_family);
-    command_table_add(shutdown_family);
 }

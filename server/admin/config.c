@@ -64,7 +64,8 @@ static void run_set(struct call *call) {
     }
     struct settings_refusal refusal = {0};
     if (settings_update(server_facts_of(call)->config, call->request.argv + 2,
-                        call_argc(call) / 2 - 1, &refusal))
+                        call_argc(call) / 2 - 1,
+                        server_allows(call, &call->config->durability.allows_protected), &refusal))
         resp_ok(call->out);
     else if (refusal.is_unknown)
         resp_error(call->out, "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",

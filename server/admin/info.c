@@ -95,16 +95,6 @@ static void write_memory(struct server_facts *facts, struct buffer *text) {
     report_text(text, "mem_allocator", memory_allocator_name());
 }
 
-static void write_persistence(struct server_facts *facts, struct buffer *text) {
-    (void)facts;
-    report_number(text, "loading", 0);
-    report_number(text, "async_loading", 0);
-    report_number(text, "rdb_bgsave_in_progress", 0);
-    report_number(text, "rdb_saves", 0);
-    report_number(text, "aof_enabled", 0);
-    report_number(text, "aof_rewrite_in_progress", 0);
-}
-
 static void write_stats(struct server_facts *facts, struct buffer *text) {
     struct counters counters = counters_read(facts);
     const uint64_t *server = counters.server;
@@ -184,7 +174,7 @@ static const struct section {
     {"Server", write_server},
     {"Clients", write_clients},
     {"Memory", write_memory},
-    {"Persistence", write_persistence},
+    {"Persistence"},
     {"Stats", write_stats},
     {"Replication"},
     {"CPU", write_cpu},

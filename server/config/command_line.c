@@ -30,6 +30,7 @@ static void print_setting(const struct setting *setting) {
 
 static void print_help(void) {
     printf("Usage: capr-kvd [file.conf] [-] [--name value...]...\n"
+           "       capr-kvd --check-data | --repair-data [folder]\n"
            "       capr-kvd -h | --help | -v | --version\n\n"
            "A transactional key-value server that speaks Redis's protocol.\n"
            "The file has a setting to a line, without the dashes; - reads more of them from\n"

@@ -7,6 +7,7 @@
 
 #include "base/buffer.h"
 #include "server/config/access.h"
+#include "server/config/durability.h"
 #include "server/config/interactive.h"
 #include "server/config/lines.h"
 #include "server/config/process.h"
@@ -26,6 +27,8 @@ struct output_limit {
 };
 
 struct config {
+    bool is_trial; /* it only shows whether values would be accepted */
+
     /* Fixed once the server has started. */
     char *bind[CONFIG_MAX_BIND_ADDRESSES]; /* "*" and "::*" mean any; a leading '-', optional */
     size_t bind_count;
@@ -64,6 +67,7 @@ struct config {
 
     struct replication_settings replication;
     struct access_config access;
+    struct durability_config durability;
     struct interactive_config interactive;
     struct tls_config tls;
 };

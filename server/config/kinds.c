@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <unistd.h>
@@ -225,13 +226,18 @@ const struct setting_kind kind_addresses = {parse_addresses, show_addresses, tru
 
 /* ---- dir: the process's working directory is the value ---- */
 
+static bool can_enter(const char *path) {
+    int fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    return fd >= 0 && close(fd) == 0 && access(path, X_OK) == 0;
+}
+
 static bool parse_directory(const struct setting *setting, struct config *config,
                             const struct slice *words, size_t count, struct buffer *why) {
-    (void)setting, (void)config, (void)count;
+    (void)setting, (void)count;
     if (has_nul(words[0]))
         return refuse(why, "a path must not hold a NUL");
     char *path = copy_text(words[0]);
-    bool entered = chdir(path) == 0;
+    bool entered = config->is_trial ? can_enter(path) : chdir(path) == 0;
     if (!entered)
         buffer_printf(why, "cannot enter '%s': %s", path, strerror(errno));
     free(path);

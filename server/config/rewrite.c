@@ -130,6 +130,8 @@ static void plan_value(struct rewrite *rewrite, const struct setting *setting, s
         if (setting->kind->add && edit->is_included && edit->value.len > 0)
             write_setting(&edit->new_lines, setting, slice_of(""));
         write_setting(&edit->new_lines, setting, buffer_slice(&edit->value));
+        struct slice value = buffer_slice(&edit->value); /* a later default may depend on it */
+        settings_assign(&rewrite->trial, setting, &value, 1, false, &in_file);
     }
     buffer_free(&in_file);
 }

@@ -99,11 +99,12 @@ bool settings_assign(struct config *config, const struct setting *setting,
 }
 
 /* Why pair `index` is refused whatever its value, or NULL. */
-static const char *objection(const struct setting *setting, const struct slice *pairs,
-                             size_t index) {
-    if (setting->change != SETTING_LIVE)
-        return setting->change == SETTING_FIXED ? "can't set immutable config"
-                                                : "can't set protected config";
+static const char *objection(const struct setting *setting, const struct slice *pairs, size_t index,
+                             bool is_trusted) {
+    if (setting->change == SETTING_FIXED)
+        return "can't set immutable config";
+    if (setting->change == SETTING_PROTECTED && !is_trusted)
+        return "can't set protected config";
     for (size_t i = 0; i < index; i++) {
         if (slice_is(pairs[2 * i], setting->name))
             return "duplicate parameter";
@@ -111,7 +112,8 @@ static const char *objection(const struct setting *setting, const struct slice *
     return NULL;
 }
 
-static bool check_names(const struct slice *pairs, size_t count, struct settings_refusal *refusal) {
+static bool check_names(const struct slice *pairs, size_t count, bool is_trusted,
+                        struct settings_refusal *refusal) {
     for (size_t i = 0; i < count; i++) {
         refusal->name = pairs[2 * i];
         const struct setting *setting = settings_find(pairs[2 * i]);
@@ -123,7 +125,7 @@ static bool check_names(const struct slice *pairs, size_t count, struct settings
         refusal->is_unknown = setting == NULL || setting->kind->show == NULL;
         if (refusal->is_unknown)
             return false;
-        const char *cause = objection(setting, pairs, i);
+        const char *cause = objection(setting, pairs, i, is_trusted);
         if (cause) {
             buffer_printf(&refusal->why, "%s", cause);
             return false;
@@ -197,11 +199,11 @@ static bool apply_pairs(struct config *config, const struct slice *pairs, size_t
 }
 
 bool settings_update(struct config *config, const struct slice *pairs, size_t count,
-                     struct settings_refusal *refusal) {
+                     bool is_trusted, struct settings_refusal *refusal) {
     /* A trial comes first, so that a value that is merely malformed changes nothing. */
-    struct config trial = {0};
-    bool is_valid =
-        check_names(pairs, count, refusal) && parse_pairs(&trial, pairs, count, refusal);
+    struct config trial = {.is_trial = true};
+    bool is_valid = check_names(pairs, count, is_trusted, refusal) &&
+                    parse_pairs(&trial, pairs, count, refusal);
     config_free(&trial);
     if (!is_valid)
         return false;

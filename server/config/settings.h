@@ -17,7 +17,7 @@ struct setting_kind;
 enum setting_change {
     SETTING_LIVE,      /* CONFIG SET may change it */
     SETTING_FIXED,     /* only at the start */
-    SETTING_PROTECTED, /* the same, because a client could do harm with it */
+    SETTING_PROTECTED, /* live only for a trusted client, since it could do harm */
 };
 
 struct setting {
@@ -80,7 +80,7 @@ struct settings_refusal {
 
 /* `pairs` holds a name and its value, `count` times. Makes all of the changes, or none. */
 bool settings_update(struct config *config, const struct slice *pairs, size_t count,
-                     struct settings_refusal *refusal);
+                     bool is_trusted, struct settings_refusal *refusal);
 
 /* For a command that has changed what a setting describes. The value must be valid, and no follower
  * is told. A follower must not call it. */

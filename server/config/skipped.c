@@ -103,9 +103,7 @@ static const struct skipped {
     {"oom-score-adj-values", PROCESS},
     {"ignore-warnings", PROCESS},
 
-    {"enable-debug-command", CLOSED},
     {"enable-module-command", CLOSED},
-    {"enable-protected-configs", CLOSED},
 
     {"aof-disable-auto-gc", FILES, &kind_boolean},
     {"aof-rewrite-incremental-fsync", FILES, &kind_boolean},
@@ -113,8 +111,6 @@ static const struct skipped {
     {"aof-use-rdb-preamble", FILES, &kind_boolean},
     {"no-appendfsync-on-rewrite", FILES, &kind_boolean},
     {"rdb-save-incremental-fsync", FILES, &kind_boolean},
-    {"rdbchecksum", FILES, &kind_boolean},
-    {"rdbcompression", FILES, &kind_boolean},
     {"sanitize-dump-payload", FILES},
 
     {"repl-disable-tcp-nodelay", LINK, &kind_boolean},
@@ -125,11 +121,6 @@ static const struct skipped {
     {"dual-channel-replication-enabled", LINK, &kind_boolean},
     {"lua-replicate-commands", LINK, &kind_boolean},
 
-    {"appenddirname", UNBUILT},
-    {"appendfilename", UNBUILT},
-    {"appendfsync", UNBUILT},
-    {"auto-aof-rewrite-min-size", UNBUILT, &kind_bytes},
-    {"auto-aof-rewrite-percentage", UNBUILT, &kind_integer},
     {"availability-zone", UNBUILT},
     {"extended-redis-compatibility", UNBUILT, &kind_boolean},
     {"hide-user-data-from-log", UNBUILT, &kind_boolean},

@@ -14,6 +14,7 @@ static const struct setting *const topics[] = {
     settings_interactive,
     settings_replication,
     settings_encodings,
+    settings_durability,
     /* These stay last. */
     settings_missing,
     settings_unsafe,

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "server/access/access.h"
+#include "server/commands/conditions.h"
 #include "server/exec/interactive/interactive.h"
 #include "server/exec/pipeline.h"
 #include "server/exec/wakeups.h"
@@ -241,6 +242,9 @@ bool connection_settle(struct connection *c) {
                 !c->has_hung_up && !session->is_ending &&
                     !reply_hold_is_full(&c->hold, connection_output_waiting(c)) &&
                     (is_open || session->waiter || connection_input_waiting(c) < READ_AHEAD_BYTES));
+    if (c->has_hung_up && c->hold.batch_awaits &&
+        (session->executor->hub->conditions & CONDITION_DISK_FAILED))
+        return false; /* or clients that time out and try again would take up every place */
     bool has_more_to_run = !session->is_ending && !(c->has_hung_up && is_open);
     return has_more_to_run || connection_output_waiting(c) != 0;
 }

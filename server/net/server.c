@@ -17,6 +17,7 @@
 #include "server/net/listener.h"
 #include "server/net/process.h"
 #include "server/net/services.h"
+#include "server/net/socket.h"
 #include "server/values/reclaimer.h"
 
 enum {
@@ -34,6 +35,11 @@ struct server {
     size_t loop_count;
     sigset_t stop_signals;
 };
+
+bool server_allows(const struct call *call, const _Atomic int64_t *setting) {
+    return config_value(setting) == ALLOW_ANYBODY ||
+           (config_value(setting) == ALLOW_LOCAL && socket_peer_is_local(server_card_of(call)->fd));
+}
 
 void server_request_stop(void) {
     kill(getpid(), SIGTERM);
@@ -68,9 +74,12 @@ static void wait_for_stop(struct server *server) {
     struct timespec rest = {.tv_nsec = REAP_PERIOD_NS};
     int64_t swept_ms = clock_steady_ms();
     siginfo_t signal;
-    while (sigtimedwait(&server->stop_signals, &signal, &rest) < 0) {
+    while (sigtimedwait(&server->stop_signals, &signal, &rest) < 0 ||
+           !services_may_stop(&server->facts, signal.si_signo)) {
         stm_map_set_time(server->facts.map, clock_unix_ms());
-        rest.tv_nsec = reaper_run(&reaper, REAP_SLICE_KEYS) ? REAP_REST_NS : REAP_PERIOD_NS;
+        rest.tv_nsec = !server->facts.skips_reaping && reaper_run(&reaper, REAP_SLICE_KEYS)
+                           ? REAP_REST_NS
+                           : REAP_PERIOD_NS;
         services_tick(&server->facts);
         if (clock_steady_ms() - swept_ms >= SWEEP_PERIOD_MS) {
             swept_ms = clock_steady_ms();
@@ -103,8 +112,9 @@ static bool serve(struct server *server) {
     if (listener == NULL)
         return false;
     bool has_started = services_start(&server->facts);
-    if (has_started) {
+    if (has_started)
         for_each_loop(server, loop_start);
+    if (has_started && services_load(&server->facts)) {
         process_announce_ready();
         wait_for_stop(server);
         process_announce_stop();
@@ -122,7 +132,6 @@ int server_run(struct config *config, const struct service *const *services) {
     log_notice("capr-kvd " CAPR_VERSION " is starting: io-threads %" PRId64
                ", txn-workers %" PRId64,
                loops, workers);
-    log_notice("Data is kept in memory only, and is lost when the server stops");
 
     struct server server = {
         .facts = {config, stm_map_create((uint32_t)config_value(&config->databases), NULL),
@@ -152,5 +161,5 @@ int server_run(struct config *config, const struct service *const *services) {
     reclaimer_stop();
     if (has_served)
         log_notice("Stopped");
-    return has_served ? EXIT_SUCCESS : EXIT_FAILURE;
+    return has_served && !server.facts.has_failed ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -15,6 +15,8 @@ struct server_facts {
     struct client_list clients;
     int64_t started_ms;
     _Atomic bool is_replica;
+    _Atomic bool skips_reaping;
+    bool has_failed; /* a service sets it, on the main thread, for the exit status */
 
     const struct service *const *services;
     void **service_states;
@@ -27,11 +29,18 @@ struct service {
      * returns false, having logged why and cleaned up, to stop the server from starting. */
     bool (*start)(struct server_facts *facts, void **state);
 
+    /* On the main thread once the loops run, before the server says that it is ready. It may take
+     * long, and returns false to stop the server. */
+    bool (*load)(void *state);
+
     /* On the main thread, at least ten times a second. */
     void (*tick)(void *state);
 
     /* Appends its fields of INFO's `section`, such as "Stats", on any loop. */
     void (*report)(void *state, const char *section, struct buffer *text);
+
+    /* On the main thread, when the server is asked to stop. It returns false to have it go on. */
+    bool (*may_stop)(void *state, int signal_number);
 
     /* In the reverse order: `stop` while the loops still run, and `finish` when every transaction
      * and connection has ended, and only the map is left. */
@@ -58,3 +67,5 @@ struct client_card *server_card_of(const struct call *call);
 struct tls;
 typedef void server_heir_fn(void *context, int fd, struct tls *tls);
 void server_hand_over(const struct call *call, server_heir_fn *heir, void *context);
+/* Whether a setting that is an `allowance` covers the call's client. */
+bool server_allows(const struct call *call, const _Atomic int64_t *setting);

@@ -16,6 +16,23 @@ bool services_start(struct server_facts *facts) {
     return true;
 }
 
+bool services_load(struct server_facts *facts) {
+    for (size_t i = 0; i < facts->services_started; i++) {
+        if (facts->services[i]->load && !facts->services[i]->load(facts->service_states[i]))
+            return false;
+    }
+    return true;
+}
+
+bool services_may_stop(struct server_facts *facts, int signal_number) {
+    for (size_t i = 0; i < facts->services_started; i++) {
+        const struct service *service = facts->services[i];
+        if (service->may_stop && !service->may_stop(facts->service_states[i], signal_number))
+            return false;
+    }
+    return true;
+}
+
 void services_tick(struct server_facts *facts) {
     for (size_t i = 0; i < facts->services_started; i++) {
         if (facts->services[i]->tick)

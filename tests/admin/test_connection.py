@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from admin.replies import assert_same_replies, client_lines, each_protocol, pairs, words
-from harness.resp import OK, PONG, Error, Null, Simple, encode
+from harness.resp import OK, Error, Null, Simple, encode
 from harness.settings import PATIENCE_S
 from harness.wait import repeating, wait_until
 
@@ -135,9 +135,3 @@ def test_redis_cli_takes_shutdown_as_a_success(server):
     result = subprocess.run(command, capture_output=True, timeout=PATIENCE_S)
     assert (result.returncode, result.stdout, result.stderr) == (0, b"", b"")
     assert server.process.wait(PATIENCE_S) == 0
-
-
-@pytest.mark.parametrize("options", ["SAVE", "SAVE FORCE"])
-def test_shutdown_save_is_refused_rather_than_losing_data(options, client):
-    assert "not implemented" in client.call("SHUTDOWN", *words(options)).text
-    assert client.call("PING") == PONG

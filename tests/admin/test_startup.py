@@ -49,7 +49,7 @@ def test_the_manual_names_every_setting(client):
 
 
 def test_defaults_are_those_of_redis(tmp_path, redis):
-    with Server([CAPR_KVD], tmp_path) as server:
+    with Server([CAPR_KVD, "--save", ""], tmp_path) as server:
         ours = settings(server.connect(), "*")
     theirs = settings(redis.connect(), "*")
     shared = (ours.keys() & theirs.keys()) - {"port", "bind", "dir", "io-threads", "protected-mode"}

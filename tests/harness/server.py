@@ -46,8 +46,9 @@ class Server:
 
     @classmethod
     def capr(cls, directory: Path, *flags: object, config: Path | None = None) -> Self:
+        """With no `config` it is a pure cache, unless the flags say otherwise."""
         assert CAPR_KVD.exists(), f"{CAPR_KVD} is missing: build it, or set CAPR_BUILD_DIR"
-        program = [CAPR_KVD, config] if config else [CAPR_KVD]
+        program = [CAPR_KVD, config] if config else [CAPR_KVD, "--save", ""]
         if config and not re.search(rb"(?im)^\s*bind\s", config.read_bytes()):
             flags = ("--bind", "127.0.0.1", *flags)  # or it would listen on every address
         return cls([*program, *SERVER_ARGS, *flags], directory)

@@ -3,8 +3,6 @@
 #include "server/config/topics.h"
 
 const struct setting settings_missing[] = {
-    {"save", &kind_unimplemented, "", SETTING_LIVE},
-    {"appendonly", &kind_unimplemented, "no", SETTING_LIVE},
     {"maxmemory", &kind_unimplemented, "0", SETTING_LIVE},
     {"maxmemory-policy", &kind_unimplemented, "noeviction", SETTING_LIVE},
     {0},

@@ -7,12 +7,7 @@
 const struct setting settings_unsafe[] = {
     {"cluster-enabled", &kind_unimplemented, "no", SETTING_FIXED},
     {"propagation-error-behavior", &kind_unimplemented, "ignore", SETTING_LIVE},
-    {"dbfilename", &kind_unimplemented, "dump.rdb", SETTING_LIVE},
-    {"stop-writes-on-bgsave-error", &kind_unimplemented, "yes", SETTING_LIVE},
     {"rdb-del-sync-files", &kind_unimplemented, "no", SETTING_LIVE},
-    {"aof-load-truncated", &kind_unimplemented, "yes", SETTING_LIVE},
-    {"shutdown-on-sigint", &kind_unimplemented, "default", SETTING_LIVE},
-    {"shutdown-on-sigterm", &kind_unimplemented, "default", SETTING_LIVE},
     {"maxmemory-clients", &kind_unimplemented, "0", SETTING_LIVE},
     {"bind-source-addr", &kind_unimplemented, "", SETTING_LIVE},
     {"socket-mark-id", &kind_unimplemented, "0", SETTING_FIXED},

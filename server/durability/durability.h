@@ -1,0 +1,27 @@
+/* Keeps the data on disk: the log, snapshots, and loading them at the start. docs/durability.md has
+ * the promises. A process has one, and the functions below may be called while its service runs. */
+#pragma once
+
+#include "server/net/server.h"
+
+/* It goes before any service that needs the data. */
+extern const struct service durability_service;
+
+void durability_register_commands(void);
+
+/* For one who replaces the whole data set without recording it. In between nothing is saved or
+ * logged, and the files keep the old data; afterwards a new log is begun in the background. The
+ * first blocks, so no loop or worker may call it. Calling either twice running does no harm. */
+void durability_suspend(void);
+void durability_resume(void);
+
+/* The rest never block, and are for any thread. */
+
+/* Whether `appendonly` is on. */
+bool durability_is_logging(void);
+
+/* The commit stream's records up to this one would survive a power cut. */
+uint64_t durability_synced(void);
+
+/* Has what has been committed so far synced soon, whatever `appendfsync` says. */
+void durability_request_sync(void);

@@ -1,0 +1,57 @@
+/* Decides when to save a snapshot and when to compact or replace the log, and does so on a thread
+ * of its own, one chore at a time. */
+#pragma once
+
+#include "server/durability/recovery.h"
+#include "server/net/server.h"
+
+struct keeper;
+
+/* The data must have been loaded before keeper_begin(), and nothing is done until then. */
+struct keeper *keeper_create(struct server_facts *facts, struct store *store,
+                             struct recovery *recovery);
+void keeper_begin(struct keeper *keeper);
+
+/* Has it look for work: as time passes, and when a setting has changed. */
+void keeper_consider(struct keeper *keeper);
+
+/* As durability_suspend() and durability_resume(). */
+void keeper_suspend(struct keeper *keeper);
+void keeper_resume(struct keeper *keeper);
+
+/* ---- For commands. Each replies, now or later ---- */
+
+void keeper_save(struct keeper *keeper, struct call *call);
+void keeper_save_in_background(struct keeper *keeper, struct call *call, bool may_schedule);
+void keeper_rewrite(struct keeper *keeper, struct call *call);
+void keeper_reload(struct keeper *keeper, struct call *call, bool saves_first);
+
+/* It replies only if the server refuses to stop. */
+void keeper_shut_down(struct keeper *keeper, struct call *call, unsigned options);
+
+/* ---- Stopping: as a service's may_stop, stop and finish ---- */
+
+bool keeper_may_stop(struct keeper *keeper, int signal_number);
+void keeper_stop(struct keeper *keeper);
+
+/* Frees it. Returns false if something that should be on disk may not be. */
+bool keeper_finish(struct keeper *keeper);
+
+/* ---- Figures ---- */
+
+struct chore_figures {
+    bool is_in_progress;
+    bool is_scheduled;
+    uint64_t count; /* that were started */
+    uint64_t failures_in_a_row;
+    int64_t last_ms;    /* how long it took, or -1 */
+    int64_t current_ms; /* how long it has taken, or -1 */
+};
+
+struct keeper_figures {
+    struct chore_figures saves;
+    struct chore_figures rewrites;
+    uint64_t unsaved_changes;
+    int64_t saved_at_s; /* since 1970 */
+};
+struct keeper_figures keeper_figures(struct keeper *keeper);
