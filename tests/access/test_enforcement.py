@@ -5,6 +5,7 @@ import pytest
 from access.helpers import set_user, signed_in
 from admin.replies import pairs
 from harness.resp import OK, Error, Null
+from harness.wait import wait_until
 
 RULES = "on nopass ~mine* &mine +@all -incr"
 
@@ -57,3 +58,12 @@ def test_an_interactive_transaction_is_checked_command_by_command(server, client
     assert user.pipeline([("BEGIN",), ("DEL", "mine")]) == [OK, 1]
     assert client.call("ACL", "DELUSER", "u") == 1
     assert (user.read_until_closed(), client.call("GET", "mine")) == (b"", b"1")
+
+
+def test_a_replica_applies_commands_that_its_clients_cannot_call(server, client, start_server):
+    removals = [x for name in ("set", "incr", "select") for x in ("--rename-command", name, "")]
+    flags = ("--replicaof", "127.0.0.1", server.port, "--user", "default", "on", "nopass", "~*")
+    replica = start_server(*removals, *flags, "+mget", "+info").connect()
+    wait_until(lambda: replica.info()["master_link_status"] == "up", "it has synchronized")
+    client.block([("INCR", "n"), ("SET", "k", 2)])
+    wait_until(lambda: replica.call("MGET", "n", "k") == [b"1", b"2"], "it has the writes")

@@ -213,3 +213,18 @@ def test_tls_that_cannot_work_stops_the_start(tmp_path, certificates):
     assert "tls-cert-file and tls-key-file must be set" in refusal_to_start(tmp_path, *port)
     wrong = (*certificates.server_flags(), "--tls-key-file", "missing.key")
     assert "tls-key-file 'missing.key': No such file" in refusal_to_start(tmp_path, *port, *wrong)
+
+
+def test_a_replica_reaches_its_primary_over_tls(server, client, start_server, certificates):
+    flags = (*certificates.server_flags(), "--tls-replication", "yes")
+    flags += ("--replicaof", "127.0.0.1", server.tls_port, "--masterauth", "p")
+    client.configure("requirepass", "p")
+    assert client.call("SET", "before", "x" * 100_000) == OK
+    replica = start_server(*flags).connect()
+    wait_until(lambda: replica.call("STRLEN", "before") == 100_000, "it has the snapshot")
+    client.pipeline([("INCR", "n")] * 5000)
+    wait_until(lambda: replica.call("GET", "n") == b"5000", "it has the stream")
+
+    doubter = start_server(*flags, "--tls-ca-cert-file", certificates["rogue.crt"])
+    wait_until(lambda: "certificate verify failed" in doubter.log(), "it refuses the primary")
+    assert doubter.connect().call("DBSIZE") == 0
