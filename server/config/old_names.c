@@ -27,6 +27,7 @@ const struct old_name old_names[] = {
     /* Valkey's names are the newer ones, but work in the same way. */
     {"primaryauth", "masterauth"},
     {"primaryuser", "masteruser"},
+    {"lua-enable-deprecated-api", "lua-enable-insecure-api"},
     {0},
 };
 

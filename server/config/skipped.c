@@ -52,6 +52,7 @@ static const struct skipped {
     {"cluster-link-sendbuf-limit", CLUSTER, &kind_bytes},
     {"cluster-migration-barrier", CLUSTER, &kind_integer},
     {"cluster-node-timeout", CLUSTER, &kind_integer},
+    {"cluster-ping-interval", CLUSTER, &kind_integer},
     {"cluster-port", CLUSTER, &kind_integer},
     {"cluster-preferred-endpoint-type", CLUSTER},
     {"cluster-replica-no-failover", CLUSTER, &kind_boolean},
@@ -89,6 +90,7 @@ static const struct skipped {
     {"max-new-tls-connections-per-cycle", THREADS, &kind_integer},
     {"server-cpulist", THREADS},
     {"bio-cpulist", THREADS},
+    {"loading-process-events-interval-bytes", THREADS, &kind_bytes},
 
     {"disable-thp", FORK, &kind_boolean},
     {"aof-rewrite-cpulist", FORK},
@@ -102,8 +104,11 @@ static const struct skipped {
     {"oom-score-adj", PROCESS},
     {"oom-score-adj-values", PROCESS},
     {"ignore-warnings", PROCESS},
+    {"use-exit-on-panic", PROCESS, &kind_boolean},
+    {"watchdog-period", PROCESS, &kind_integer},
 
     {"enable-module-command", CLOSED},
+    {"lua-enable-insecure-api", CLOSED, &kind_boolean},
 
     {"aof-disable-auto-gc", FILES, &kind_boolean},
     {"aof-rewrite-incremental-fsync", FILES, &kind_boolean},
@@ -122,6 +127,8 @@ static const struct skipped {
     {"lua-replicate-commands", LINK, &kind_boolean},
 
     {"availability-zone", UNBUILT},
+    {"key-load-delay", UNBUILT, &kind_integer},
+    {"rdb-key-save-delay", UNBUILT, &kind_integer},
     {"extended-redis-compatibility", UNBUILT, &kind_boolean},
     {"hide-user-data-from-log", UNBUILT, &kind_boolean},
     {"latency-monitor-threshold", UNBUILT, &kind_integer},

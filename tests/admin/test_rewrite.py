@@ -75,6 +75,16 @@ def test_included_files_are_overridden_but_not_written_or_copied(start, tmp_path
         }
 
 
+def test_save_points_add_up_and_are_rewritten_as_a_whole(start, tmp_path):
+    (tmp_path / "more.conf").write_text("save 300 3\n")
+    with start("save 100 1\nsave 200 2\ninclude more.conf\n") as server:
+        client = server.connect()
+        assert settings(client, "save") == {"save": "100 1 200 2 300 3"}
+        rewrite(client, "save", "400 4 500 5")
+    with start() as server:
+        assert settings(server.connect(), "save") == {"save": "400 4 500 5"}
+
+
 def test_a_change_of_included_users_is_refused_rather_than_lost(start, tmp_path):
     (tmp_path / "users.conf").write_text("user bob on nopass +get\n")
     with start("include users.conf\n") as server:

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import uuid
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from harness.client import Client
 from harness.programs import run, works
 from harness.resp import OK
-from harness.server import free_port
+from harness.server import READY, free_port
 from harness.settings import REPOSITORY
 from harness.wait import wait_until
 from monitoring.web import Web
@@ -111,6 +112,32 @@ def test_the_image_is_small_is_not_root_and_has_a_volume(demo, base_image):
     assert list(image["Config"]["Volumes"]) == ["/data"]
     for service in ("capr-kvd", "redis"):
         assert int(demo.compose("exec", "-T", service, "id", "-u")) != 0
+
+
+def test_the_image_is_protected_and_keeps_its_data_in_the_volume(demo):
+    image, port = demo.container("capr-kvd")["Image"], free_port()
+    start = ("docker", "run", "--detach", "--publish", f"127.0.0.1:{port}:6379")
+    with ExitStack() as containers:
+
+        def serve(*arguments):
+            name = run(*start, *arguments)
+            containers.callback(run, "docker", "rm", "--force", "--volumes", name)
+            wait_until(lambda: READY in run("docker", "logs", name), "the server is up")
+            return name
+
+        first = serve(image, "--protected-mode", "no")
+        with Client(port) as client:
+            assert client.call("SET", "k", "kept") == OK
+        run("docker", "stop", first)
+
+        second = serve("--volumes-from", first, image)
+        with Client(port) as client:
+            assert client.call("GET", "k").code == "DENIED"
+        run("docker", "stop", second)
+
+        serve("--volumes-from", first, image, "--requirepass", "x")
+        with Client(port) as client:
+            assert client.pipeline([("AUTH", "x"), ("GET", "k")]) == [OK, b"kept"]
 
 
 def test_the_health_check_follows_the_server(demo):

@@ -69,7 +69,7 @@ def test_the_examples_in_the_configuration_file_name_real_settings():
     examples = set(re.findall(r"^# ([a-z-]+) (?:[\d/\"]|\w+$)", text, re.M))
     working = run(CAPR_KVD, "--help").partition("not implemented")[0]
     assert len(examples) > 10
-    assert examples - {"save", "appendonly", "appendfsync"} <= set(
+    assert examples <= set(
         re.findall(r"^  --(\S+)", working, re.M)
     )
 
@@ -123,6 +123,7 @@ def test_the_package_from_installing_to_purging(machine):
     machine.shell("dpkg --install /tmp/capr-kvd.deb")
     machine.start()
     assert machine.ask("CONFIG GET maxclients")[-1] == "77"
+    assert machine.ask("GET k")[-1] == "kept"
     machine.stop()
 
     machine.shell("dpkg --purge capr-kvd")

@@ -12,5 +12,7 @@ const struct setting settings_unsafe[] = {
     {"bind-source-addr", &kind_unimplemented, "", SETTING_LIVE},
     {"socket-mark-id", &kind_unimplemented, "0", SETTING_FIXED},
     {"locale-collate", &kind_unimplemented, "", SETTING_LIVE},
+    {"unixsocketgroup", &kind_unimplemented, "", SETTING_FIXED},
+    {"import-mode", &kind_unimplemented, "no", SETTING_LIVE},
     {0},
 };
