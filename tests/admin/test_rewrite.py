@@ -85,6 +85,13 @@ def test_save_points_add_up_and_are_rewritten_as_a_whole(start, tmp_path):
         assert settings(server.connect(), "save") == {"save": "400 4 500 5"}
 
 
+def test_the_log_stays_on_when_save_points_are_taken_away(start):
+    with start("") as server:
+        rewrite(server.connect(), "appendonly", "yes", "save", "")
+    with start() as server:
+        assert settings(server.connect(), "appendonly", "save") == {"appendonly": "yes", "save": ""}
+
+
 def test_a_change_of_included_users_is_refused_rather_than_lost(start, tmp_path):
     (tmp_path / "users.conf").write_text("user bob on nopass +get\n")
     with start("include users.conf\n") as server:
