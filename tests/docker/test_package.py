@@ -69,9 +69,7 @@ def test_the_examples_in_the_configuration_file_name_real_settings():
     examples = set(re.findall(r"^# ([a-z-]+) (?:[\d/\"]|\w+$)", text, re.M))
     working = run(CAPR_KVD, "--help").partition("not implemented")[0]
     assert len(examples) > 10
-    assert examples <= set(
-        re.findall(r"^  --(\S+)", working, re.M)
-    )
+    assert examples <= set(re.findall(r"^  --(\S+)", working, re.M))
 
 
 class Machine:
