@@ -140,7 +140,7 @@ static bool change_a_setting(struct dice *dice, struct config *config) {
     add_value(dice, setting, &value);
     struct settings_refusal refusal = {0};
     struct slice pair[] = {slice_of(setting->name), buffer_slice(&value)};
-    bool is_changed = settings_update(config, pair, 1, &refusal);
+    bool is_changed = settings_update(config, pair, 1, false, &refusal);
     buffer_free(&refusal.why);
     buffer_free(&value);
     return is_changed;

@@ -125,5 +125,5 @@ def test_the_package_from_installing_to_purging(machine):
     machine.stop()
 
     machine.shell("dpkg --purge capr-kvd")
-    left = machine.shell("find /etc /usr /var/lib /var/log -name 'capr-*'")
+    left = machine.shell("find /etc /usr /var/lib /var/log -name 'capr-*' -prune")
     assert left.split() == ["/var/lib/capr-kvd"]
