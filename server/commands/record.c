@@ -1,5 +1,7 @@
 #include "server/commands/record.h"
 
+#include "server/commands/table.h"
+
 enum {
     LENGTH_LINE_MAX_BYTES = 1 + NUMBER_MAX_CHARS + 2,
     LINE_END_BYTES = 2,
@@ -32,29 +34,49 @@ static inline char *put_length(char *at, char type, size_t length) {
 }
 
 /* The text is written where effects_add() would have copied it to. */
-void record_extra(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
-                  size_t argc) {
-    size_t most = LENGTH_LINE_MAX_BYTES + argc * (LENGTH_LINE_MAX_BYTES + LINE_END_BYTES);
-    for (size_t i = 0; i < argc; i++)
+static void stage(struct effects *effects, uint32_t db, uint32_t detail, struct slice name,
+                  const struct slice *argv, size_t argc) {
+    size_t most =
+        name.len + LENGTH_LINE_MAX_BYTES + argc * (LENGTH_LINE_MAX_BYTES + LINE_END_BYTES);
+    for (size_t i = 1; i < argc; i++)
         most += argv[i].len;
 
     char *start = buffer_reserve(&effects->staged, sizeof(struct effect) + most);
     char *text = start + sizeof(struct effect);
     char *at = put_length(text, '*', argc);
     for (size_t i = 0; i < argc; i++) {
-        at = put_length(at, '$', argv[i].len);
-        if (argv[i].len)
-            memcpy(at, argv[i].data, argv[i].len);
-        at = put_line_end(at + argv[i].len);
+        struct slice word = i == 0 ? name : argv[i];
+        at = put_length(at, '$', word.len);
+        if (word.len)
+            memcpy(at, word.data, word.len);
+        at = put_line_end(at + word.len);
     }
     struct effect effect = {EFFECT_WRITE, db, detail, .text.len = (size_t)(at - text)};
     memcpy(start, &effect, sizeof effect);
     effects->staged.len += (size_t)(at - start);
 }
 
+void record_extra(struct effects *effects, uint32_t db, uint32_t detail, const struct slice *argv,
+                  size_t argc) {
+    stage(effects, db, detail, argv[0], argv, argc);
+}
+
+/* Replay knows a command by its original name, whatever rename-command has clients call it. */
+static void stage_request(struct call *call) {
+    const struct request *request = &call->request;
+    struct slice name = request->argv[0];
+    if (command_table_has_renamings())
+        name = (struct slice){request->command->name, strcspn(request->command->name, "|")};
+    stage(call->effects, call->db, call->write_details, name, request->argv, request->argc);
+}
+
 void record_command(struct call *call, const struct slice *argv, size_t argc) {
     call->is_recorded = true;
-    if (record_is_on())
+    if (!record_is_on())
+        return;
+    if (argv == call->request.argv && argc == call->request.argc)
+        stage_request(call);
+    else
         record_extra(call->effects, call->db, call->write_details, argv, argc);
 }
 
@@ -74,10 +96,8 @@ void record_run(struct call *call) {
     call->is_recorded = false;
     stm_take_changed(call->txn);
     call->request.command->run(call);
-    if (stm_take_changed(call->txn) && !call->is_recorded) {
-        record_extra(call->effects, call->db, call->write_details, call->request.argv,
-                     call->request.argc);
-    }
+    if (stm_take_changed(call->txn) && !call->is_recorded)
+        stage_request(call);
 }
 
 struct draft draft_start(struct call *call, const char *name, struct slice key, size_t most) {

@@ -18,6 +18,7 @@ struct slot {
 
 static const struct command *commands[MAX_COMMANDS];
 static size_t command_count;
+static bool has_renamings;
 static struct slice client_names[MAX_COMMANDS]; /* empty for one that clients cannot call */
 static struct slot client_slots[INDEX_SLOTS];
 static struct slot original_slots[INDEX_SLOTS];
@@ -62,6 +63,7 @@ void command_table_add(const struct command *family) {
 
 void command_table_rename(struct slice name, struct slice new_name) {
     const struct command *renamed = command_find(name);
+    has_renamings = true;
     memset(client_slots, 0, sizeof client_slots);
     for (size_t i = 0; i < command_count; i++) {
         if (commands[i] == renamed)
@@ -69,6 +71,10 @@ void command_table_rename(struct slice name, struct slice new_name) {
         if (client_names[i].len > 0)
             enter(client_slots, client_names[i], commands[i]);
     }
+}
+
+bool command_table_has_renamings(void) {
+    return has_renamings;
 }
 
 const struct command *command_find(struct slice name) {

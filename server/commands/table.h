@@ -10,6 +10,7 @@ void command_table_add(const struct command *family);
 /* Changes the name by which clients call a command; with an empty one they cannot. No other command
  * may have `new_name`, which is not copied. */
 void command_table_rename(struct slice name, struct slice new_name);
+bool command_table_has_renamings(void);
 
 /* These take any letter case, and return NULL for an unknown name. The original names are for what
  * no client has sent: the log, a primary's stream, and ACL rules. */

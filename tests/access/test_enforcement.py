@@ -67,3 +67,12 @@ def test_a_replica_applies_commands_that_its_clients_cannot_call(server, client,
     wait_until(lambda: replica.info()["master_link_status"] == "up", "it has synchronized")
     client.block([("INCR", "n"), ("SET", "k", 2)])
     wait_until(lambda: replica.call("MGET", "n", "k") == [b"1", b"2"], "it has the writes")
+
+
+def test_the_log_is_replayed_whatever_commands_are_called(tmp_path, start_server):
+    flags = ("--dir", tmp_path, "--appendonly", "yes", "--rename-command", "incr", "up")
+    first = start_server(*flags)
+    assert first.connect().block([("UP", "n"), ("UP", "n"), ("SET", "k", 1)]) == [1, 2, OK]
+    first.stop()
+    second = start_server(*flags, "--rename-command", "set", "", "--rename-command", "select", "")
+    assert second.connect().call("MGET", "n", "k") == [b"2", b"1"]
