@@ -24,16 +24,24 @@ static bool has_first_key(const struct command *command, const struct resp_reque
     return command && command->keys.first != 0 && (size_t)command->keys.first < parsed->argc;
 }
 
+/* What follows a script's count of keys is most likely a key, and worth prefetching. 0 if none. */
+static size_t script_key(const struct command *command, const struct resp_request *parsed) {
+    size_t index = command && (command->flags & CMD_SCRIPT) ? command->moving_keys.index + 1U : 0;
+    return index < parsed->argc ? index : 0;
+}
+
 static void add_request(struct batch *batch, const struct session *session,
                         const struct resp_request *parsed) {
     const struct command *command = dispatch_resolve(parsed->argv, parsed->argc);
     struct request *request = &batch->requests[batch->count];
     *request = (struct request){command, parsed->argv, parsed->argc};
     batch->ends[batch->count++] = batch->end;
-    if (!has_first_key(command, parsed))
+    size_t first_key =
+        has_first_key(command, parsed) ? (size_t)command->keys.first : script_key(command, parsed);
+    if (first_key == 0)
         return;
 
-    request->first_key_hash = stm_hash(session->executor->map, parsed->argv[command->keys.first]);
+    request->first_key_hash = stm_hash(session->executor->map, parsed->argv[first_key]);
     struct stm_key *key = &batch->keys[batch->key_count++];
     key->hash = request->first_key_hash;
     key->db = session->db;

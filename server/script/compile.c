@@ -3,14 +3,18 @@
 #include "server/script/compile.h"
 
 #include <lauxlib.h>
+#include <time.h>
 
 #include "server/script/api.h"
 #include "server/script/calls.h"
 #include "server/script/sandbox/sandbox.h"
 
 enum {
-    /* About half a second. It is not counted in time, so that every VM comes to the same end. */
-    MOST_STEPS_TO_REGISTER = 100 * 1000 * 1000
+    /* Some tenths of a second, counted in steps so that every VM comes to the same end. */
+    MOST_STEPS_TO_REGISTER = 50 * 1000 * 1000,
+    /* Lua's compiler is quadratic in places. These allow many times what ordinary source needs. */
+    COMPILE_ALLOWANCE_MS = 500,
+    COMPILED_BYTES_PER_MS = 2000,
 };
 
 /* The upvalues of redis.register_function. */
@@ -25,17 +29,12 @@ enum {
     AT_FLAGS,
 };
 
-struct loading {
-    struct script *script;
-    bool is_first;
-};
-
 static void time_out(struct vm *vm) {
     vm_stop(vm, STOP_TIME);
 }
 
 /* A function may have kept what only the top level should use. */
-static struct loading *loading_of(lua_State *lua) {
+static struct script *library_being_loaded(lua_State *lua) {
     struct vm *vm = vm_of(lua);
     return vm->check == time_out ? vm->context : NULL;
 }
@@ -128,8 +127,8 @@ static uint32_t read_flags(lua_State *lua) {
 }
 
 static int register_function(lua_State *lua) {
-    const struct loading *loading = loading_of(lua);
-    if (loading == NULL) {
+    struct script *library = library_being_loaded(lua);
+    if (library == NULL) {
         return calls_raise(
             lua, "ERR redis.register_function can only be called on FUNCTION LOAD command");
     }
@@ -148,20 +147,20 @@ static int register_function(lua_State *lua) {
     lua_setfield(lua, UPVALUE_NAMES, name.data);
     lua_pushvalue(lua, AT_CALLBACK);
     lua_rawseti(lua, UPVALUE_ROUTINES, (int)lua_objlen(lua, UPVALUE_ROUTINES) + 1);
-    if (loading->is_first)
-        script_add_routine(loading->script, name, description, flags);
+    if (!library->has_compiled)
+        script_add_routine(library, name, description, flags);
     return 0;
 }
 
 /* ---- A library's top level ---- */
 
 static int log_while_loading(lua_State *lua) {
-    const struct loading *loading = loading_of(lua);
-    if (loading == NULL)
+    struct script *library = library_being_loaded(lua);
+    if (library == NULL)
         return api_log(lua);
     enum log_level level;
     struct slice message = api_log_message(lua, &level);
-    if (loading->is_first)
+    if (!library->has_compiled)
         log_as(level, "%.*s", (int)message.len, message.data);
     return 0;
 }
@@ -211,8 +210,7 @@ static bool run_top_level(struct vm *vm, struct script *script, struct buffer *w
     sandbox_make_environment(lua);
     lua_setfenv(lua, -2);
 
-    struct loading loading = {script, script->routine_count == 0};
-    vm->context = &loading;
+    vm->context = script;
     vm->check = time_out;
     vm->check_at = vm->steps + MOST_STEPS_TO_REGISTER;
     int status = lua_pcall(lua, 0, 0, 0);
@@ -231,11 +229,37 @@ static bool run_top_level(struct vm *vm, struct script *script, struct buffer *w
     return true;
 }
 
+/* ---- Compiling ---- */
+
+static int64_t thread_cpu_ms(void) {
+    struct timespec used;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+    return (int64_t)used.tv_sec * 1000 + used.tv_nsec / 1000000;
+}
+
+static void check_deadline(struct vm *vm) {
+    if (thread_cpu_ms() > *(const int64_t *)vm->context)
+        vm_stop(vm, STOP_TIME);
+}
+
+/* Only the first time is limited: a script that has been accepted must run on every thread. */
+static int parse(struct vm *vm, struct script *script) {
+    int64_t deadline_ms =
+        thread_cpu_ms() + COMPILE_ALLOWANCE_MS + (int64_t)script->body.len / COMPILED_BYTES_PER_MS;
+    vm->context = &deadline_ms;
+    vm->check = check_deadline;
+    vm->check_at = script->has_compiled ? UINT64_MAX : 0;
+    int status = sandbox_load(vm->sandbox, vm->lua, script->body,
+                              script->is_library ? "@user_function" : "@user_script");
+    vm->context = NULL;
+    vm->check_at = UINT64_MAX;
+    return status;
+}
+
 static bool load(struct vm *vm, struct script *script, struct buffer *why) {
     lua_State *lua = vm->lua;
     lua_createtable(lua, 1, 0);
-    if (sandbox_load(vm->sandbox, lua, script->body,
-                     script->is_library ? "@user_function" : "@user_script") != 0) {
+    if (parse(vm, script) != 0) {
         buffer_printf(why, "ERR Error compiling %s: %s",
                       script->is_library ? "function" : "script (new function)",
                       lua_tostring(lua, -1));
@@ -246,6 +270,8 @@ static bool load(struct vm *vm, struct script *script, struct buffer *why) {
     else if (!run_top_level(vm, script, why))
         return false;
     vm_settle(vm);
+    if (!script->has_compiled) /* and so is not yet shared */
+        script->has_compiled = true;
     return true;
 }
 
@@ -253,9 +279,11 @@ bool compile(struct vm *vm, struct script *script, struct buffer *why) {
     vm->check_at = UINT64_MAX;
     if (_setjmp(vm->escape) == 0)
         return load(vm, script, why);
-    buffer_printf(why, "%s",
-                  vm->stop == STOP_TIME
-                      ? "ERR Error registering functions: ERR FUNCTION LOAD timeout"
-                      : "ERR Script exceeded script-memory-limit while it was being loaded");
+    if (vm->stop == STOP_MEMORY)
+        buffer_printf(why, "ERR Script exceeded script-memory-limit while it was being loaded");
+    else if (vm->check == check_deadline)
+        buffer_printf(why, "ERR Error compiling script: it takes too long");
+    else
+        buffer_printf(why, "ERR Error registering functions: ERR FUNCTION LOAD timeout");
     return false;
 }

@@ -16,7 +16,7 @@ enum {
     STEPS_BETWEEN_CHECKS = 5000,
     STEPS_PER_ARGUMENT = 10,
     MOST_MS_ON_LOOP = 1, /* for steps that are slower than they count */
-    HOLDS_WORKER_AFTER_MS = 10,
+    HOLDS_WORKER_AFTER_MS = 100,
 };
 
 const char *run_refusal(const struct run *run) {
@@ -170,9 +170,9 @@ static const char *describe_error(lua_State *lua, const char **text) {
 
 /* The thread's stack stands as it was at the error. */
 static bool locate_error(lua_State *thread, lua_Debug *place) {
-    for (int level = 0; level < 2 && lua_getstack(thread, level, place); level++) {
+    for (int level = 0; lua_getstack(thread, level, place); level++) {
         lua_getinfo(thread, "Sl", place);
-        if (level == 1 || strcmp(place->what, "C") != 0)
+        if (strcmp(place->what, "C") != 0)
             return true;
     }
     return false;

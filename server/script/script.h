@@ -48,6 +48,7 @@ struct script {
 
     uint64_t id; /* no other has had it */
     bool is_library;
+    bool has_compiled;
     struct slice name; /* the digest, for an EVAL script */
     struct slice source;
     struct slice body; /* the source without its #!, on the same lines */

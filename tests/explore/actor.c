@@ -1,5 +1,7 @@
 #include "tests/explore/actor.h"
 
+#include "stm/brief.h"
+#include "stm/steps.h"
 #include "stm/txn.h"
 #include "tests/explore/objects.h"
 #include "tests/explore/stepwise.h"
@@ -41,6 +43,10 @@ static struct datum perform(void *context, struct action action) {
     struct actor *actor = context;
     if (actor->journal->job->is_stepwise)
         stepwise_prepare(actor, action.verb);
+    else if (action.verb == VERB_SAVE)
+        stm_isolate_step(actor->handle);
+    else if (action.verb == VERB_REVERT)
+        stm_discard_step(actor->handle);
     action.value = objects_perform(actor->handle, action);
     journal_act(actor->journal, actor->step, action, now_of(actor->handle));
     return action.value;
@@ -49,15 +55,20 @@ static struct datum perform(void *context, struct action action) {
 /* ---- Short work and watches ---- */
 
 /* Both sets have a bit for each object. */
-static struct stm_txn *begin_short(struct actor *actor, unsigned used, unsigned written,
-                                   const struct stm_watch *watch) {
-    struct stm_intent intents[FIRST_CELL];
+static size_t intend(struct stm_intent *intents, unsigned used, unsigned written) {
     size_t count = 0;
     for (unsigned object = 0; object < FIRST_CELL; object++) {
         if (used >> object & 1)
             intents[count++] =
                 (struct stm_intent){objects_key(object)->hash, written >> object & 1};
     }
+    return count;
+}
+
+static struct stm_txn *begin_short(struct actor *actor, unsigned used, unsigned written,
+                                   const struct stm_watch *watch) {
+    struct stm_intent intents[FIRST_CELL];
+    size_t count = intend(intents, used, written);
     struct stm_txn *txn;
     while ((txn = stm_short_begin(actor->thread, intents, count, watch)) == NULL)
         actor_wait_to_try_again(actor);
@@ -122,6 +133,9 @@ static enum stm_step_result run_step(void *context, struct stm_txn *txn, uint32_
         verdict_fail("steps", "T%u runs step %u, which stands", journal->job->number, index);
     actor->step = index;
     journal_see_time(journal, now_of(txn));
+    if (journal->job->drops_reservations && !journal->job->is_stepwise && index > 0 &&
+        stm_txn_has_reservations(txn))
+        stm_lapse(txn);
     if (!program_step(journal->job, index, journal->locals, 0, perform, actor))
         return STM_STEP_CANCEL;
     return index + 1 == journal->job->step_count ? STM_STEP_LAST : STM_STEP_MORE;
@@ -182,10 +196,53 @@ struct stm_program actor_program(struct actor *actor, const struct job *job) {
     };
 }
 
+static void commit_unless_published(void *context) {
+    struct actor *actor = context;
+    if (!actor->journal->is_committed)
+        journal_commit(actor->journal, now_of(actor->txn), 0);
+}
+
+/* Returns false if it has to go to a worker. */
+static bool run_briefly(struct actor *actor, const struct job *job) {
+    struct stm_program program = actor_program(actor, job);
+    program.committing = commit_unless_published;
+    struct stm_intent intents[FIRST_CELL];
+    size_t count = intend(intents, job->declared, 0);
+    for (;;) {
+        enum stm_outcome outcome =
+            stm_brief_run(actor->handle = actor->txn, actor->thread, &program, intents, count);
+        if (outcome == STM_COMMITTED)
+            return true;
+        if (actor->journal->steps[0].count)
+            journal_roll_back(actor->journal, actor->journal->now_ms);
+        actor->journal->steps[0].count = 0;
+        if (outcome == STM_CANCELLED)
+            return false;
+        actor_wait_to_try_again(actor);
+    }
+}
+
+static enum stm_outcome run_brief(struct actor *actor, const struct job *job) {
+    if (run_briefly(actor, job))
+        return STM_COMMITTED;
+    struct stm_program program = actor_program(actor, job);
+    program.committing = commit_unless_published;
+    scheduler_declare_loop(false);
+    stm_txn_start(actor->txn, &program);
+    enum stm_outcome outcome;
+    while ((outcome = stm_txn_run(actor->txn, actor->worker)) == STM_BLOCKED)
+        stm_thread_wait(actor->worker);
+    stm_txn_finish(actor->txn, actor->worker);
+    scheduler_declare_loop(true);
+    return outcome;
+}
+
 static enum stm_outcome run_transaction(struct actor *actor, const struct job *job,
                                         const struct stm_watch *watch) {
     if (job->is_stepwise)
         return stepwise_run(actor, job);
+    if (job->is_brief)
+        return run_brief(actor, job);
     struct stm_program program = actor_program(actor, job);
     program.watch = watch;
     stm_txn_start(actor->handle = actor->txn, &program);
@@ -212,7 +269,7 @@ static bool run_work(struct actor *actor, const struct job *job) {
 
     if (job->is_stepwise)
         stepwise_finish(actor);
-    else if (job->kind == JOB_TRANSACTION)
+    else if (job->kind == JOB_TRANSACTION && !job->is_brief)
         stm_txn_finish(actor->txn, actor->thread);
     while (watch && !stm_watch_destroy(watch, actor->thread))
         actor_wait_to_try_again(actor);

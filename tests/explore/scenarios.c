@@ -148,6 +148,26 @@ const struct scenario scenarios[] = {
      "partial: get b; get c || short: put b || abort snapshot: get c; get b || short: put c",
      STM_COUNT_VERSIONS_STASHED, 2, SLOW},
 
+    /* Brief transactions, and steps that are scripts. */
+    {"brief-crosswise", "abort brief: edit a, edit b || abort brief: edit b, edit a",
+     STM_COUNT_COMMITS, 2},
+    {"brief-beside-a-worker",
+     "abort brief declare a: get a, put b || partial reserve 1: get b; put a", STM_COUNT_WAITS, 2},
+    {"brief-expiry", "brief a, brief b => abort brief: get a, get b, put c || tick | short: get b",
+     STM_COUNT_COMMITS, 2},
+    {"brief-behind-a-snapshot", "abort brief: get a, put b, put c || abort snapshot: get b; get c",
+     STM_COUNT_VERSIONS_STASHED, 2},
+    {"discarded-step",
+     "large a => partial: edit a; save, get b, edit a, del c, revert; get a; put d || "
+     "short: put b, get d",
+     ROLLBACK(WRITE), ALL},
+    {"discarded-first-step",
+     "partial: save, edit a, swap, put b, revert; get a, put c || short: put a", ROLLBACK(WRITE),
+     ALL},
+    {"lapse",
+     "partial reserve 1 lapse: edit a; get b || short: put a | short: put a | short: put a",
+     STM_COUNT_WAITS, ALL},
+
     /* Reservations and parking. */
     {"storm", "partial reserve 1 rollbacks 1: edit a || short: put a | short: put a | short: put a",
      STM_COUNT_WAITS, ALL},

@@ -117,9 +117,14 @@ static unsigned parse_kind(const char **at, struct script *script, struct job *j
 
 static bool parse_option(const char **at, struct script *script, struct job *job) {
     bool is_on_loop = accept(at, "stepwise-loop");
-    script->loops |= (unsigned)is_on_loop << job->thread;
-    if (is_on_loop || accept(at, "stepwise"))
+    bool is_brief = !is_on_loop && accept(at, "brief");
+    script->loops |= (unsigned)(is_on_loop || is_brief) << job->thread;
+    if (is_brief)
+        job->is_brief = true;
+    else if (is_on_loop || accept(at, "stepwise"))
         job->is_stepwise = true;
+    else if (accept(at, "declare"))
+        job->declared |= 1U << parse_object(at, FIRST_CELL);
     else if (accept(at, "lapse"))
         job->drops_reservations = true;
     else if (accept(at, "may-write"))

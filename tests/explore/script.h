@@ -44,7 +44,7 @@ enum verb {
     VERB_SCAN,
     VERB_FLUSH,
     VERB_SWAP, /* the rest take nothing */
-    VERB_SAVE, /* these two are for stepwise jobs, and each is a step by itself */
+    VERB_SAVE, /* in a stepwise job each of these two is a step; otherwise they enclose one */
     VERB_REVERT,
     VERB_CANCEL,
     VERBS,
@@ -83,7 +83,9 @@ struct job {
     enum stm_access access;
     bool is_independent;
     bool is_stepwise;
-    bool drops_reservations; /* a stepwise job, between its requests */
+    bool is_brief;
+    unsigned declared;       /* by a brief job: a bit for each key */
+    bool drops_reservations; /* a stepwise job between its requests, or another for good */
     unsigned reserve_after;
     unsigned most_rollbacks;
     unsigned watched; /* a bit for each key */

@@ -128,7 +128,7 @@ uint64_t trial_run(const struct script *script, scheduler_choose_fn *choose, str
         actor_init(&trial.actors[thread], trial.map,
                    script->loops >> thread & 1 ? STM_LOOP : STM_WORKER);
     for (unsigned i = 1; i < script->job_count; i++) {
-        if (script->jobs[i].is_stepwise)
+        if (script->jobs[i].is_stepwise || script->jobs[i].is_brief)
             stepwise_provide_worker(&trial.actors[script->jobs[i].thread]);
     }
     actor_run(&trial.actors[0], &script->jobs[0], &trial.journals[0]);

@@ -10,10 +10,18 @@ add_custom_command(OUTPUT ${cjson}
   COMMAND ${CMAKE_OBJCOPY} --redefine-syms=${renames} ${lua5.1-cjson_ARCHIVE} ${cjson}
   DEPENDS ${renames} ${lua5.1-cjson_ARCHIVE})
 
+# A copy of Lua that calls number_text.c in place of sprintf() and strtod().
+set(renames ${CMAKE_CURRENT_SOURCE_DIR}/lua_hooks.txt)
+set(lua ${CMAKE_CURRENT_BINARY_DIR}/liblua-hooked.a)
+add_custom_command(OUTPUT ${lua}
+  COMMAND ${CMAKE_OBJCOPY} --redefine-syms=${renames} ${lua5.1_ARCHIVE} ${lua}
+  DEPENDS ${renames} ${lua5.1_ARCHIVE})
+
 add_library(capr-sandbox STATIC
-  basics.c interning.c json.c library.c msgpack.c numbers.c pattern.c read_only.c sandbox.c
-  scratch.c source.c strings.c structs.c tables.c ${cjson})
+  basics.c interning.c json.c library.c msgpack.c number_text.c numbers.c pattern.c read_only.c
+  sandbox.c scratch.c source.c strings.c structs.c tables.c ${cjson} ${lua})
 target_include_directories(capr-sandbox SYSTEM PUBLIC ${lua_INCLUDE_DIRS})
 target_include_directories(capr-sandbox PRIVATE ${xxhash_INCLUDE_DIRS})
 target_link_options(capr-sandbox INTERFACE LINKER:--wrap=luaS_newlstr) # see interning.c
-target_link_libraries(capr-sandbox PUBLIC ${cjson} ${lua5.1-bitop_ARCHIVE} ${lua5.1_ARCHIVE} m)
+target_link_options(capr-sandbox INTERFACE LINKER:--undefined=sandbox_strtod) # only Lua calls it
+target_link_libraries(capr-sandbox PUBLIC ${cjson} ${lua5.1-bitop_ARCHIVE} ${lua} m PRIVATE capr-base)

@@ -1,0 +1,189 @@
+"""SCRIPT, FUNCTION and the first line of a script, against Redis; and where they differ."""
+
+import hashlib
+
+import pytest
+
+from harness.resp import OK, Error, Null
+from script.steering import each_way, runner_for
+
+SHA = hashlib.sha1(b"return 1").hexdigest()
+
+
+def library(body, name="a"):
+    return f"#!lua name={name}\n{body}"
+
+
+def function(name, body="return 1", library_name="a"):
+    return library(f"redis.register_function('{name}', function(k, a) {body} end)", library_name)
+
+
+FIRST_LINES = [
+    *(
+        "#!lua",
+        "#!js\n",
+        "#!lua x=1\n",
+        "#!lua flags=a\n",
+        '#!lua "a\n',
+        "#!lua flags=no-writes,\n",
+    ),
+    *("#!lua flags=\nreturn 1", "#!lua flags=allow-oom,no-cluster\nerror('on line 2')"),
+    "#!lua flags=no-writes\nreturn redis.call('del', 'a')",
+    "#!lua flags=no-writes\nreturn redis.call('publish', 'a', 'b')",
+    "#!lua flags=no-writes\nreturn redis.call('get', 'a')",
+    "return redis.pcall('set', 'a', 1)",
+    "x y",
+]
+BAD_LIBRARIES = [
+    *("x", "#!lua", "#!lua\n", "#!js name=a\n", "#!lua name=a name=b\n", "#!lua name=a x=b\n"),
+    "#!lua name=a-b\n",
+    *map(library, ["", "x y", "redis.call('ping')", "local a = math.pi", "a = 1", "redis.x = 1"]),
+    *(
+        library("redis.register_function" + arguments)
+        for arguments in [
+            *("()", "('a')", "(1, 2)", "({}, 2)", "('a-', function() end)", "{x = 1}", "{1}"),
+            *("{function_name = 'f'}", "{callback = function() end}", "{function_name = {}}"),
+            *("{description = {}}", "{callback = 1}", "{flags = 1}"),
+            "{function_name = 'f', callback = function() end, flags = {'x'}}",
+            "('f', function() end) redis.register_function('f', function() end)",
+        ]
+    ),
+]
+DESCRIBED = library(
+    """redis.register_function{function_name = 'reads', description = 'Reads.',
+           flags = {'no-writes', 'allow-stale'},
+           callback = function(k) return redis.call(k[1], 'x') end}""",
+    "b",
+)
+CONVERSATION = [
+    *((name, line, 0) for name in ("EVAL", "EVAL_RO") for line in FIRST_LINES),
+    *(("SCRIPT", "LOAD", line) for line in FIRST_LINES),
+    *(("EVAL", "return 1", count, "a") for count in (-1, 2, "x")),
+    *(("EVALSHA", "abc", "x"), ("EVALSHA", SHA, "x"), ("EVALSHA", SHA, 0)),
+    *(("SCRIPT", "LOAD", "return 1"), ("EVALSHA", SHA.upper(), 0), ("EVALSHA_RO", SHA, 0)),
+    *(("SCRIPT", "EXISTS", SHA, SHA.upper(), "x"), ("SCRIPT", "FLUSH", "x")),
+    *(("SCRIPT", "FLUSH", "ASYNC"), ("SCRIPT", "EXISTS", SHA), ("EVALSHA", SHA, 0)),
+    *(("SCRIPT", "KILL"), ("FUNCTION", "KILL")),
+    *(("FUNCTION", "LOAD", code) for code in BAD_LIBRARIES),
+    *(("FUNCTION", "LOAD", function("f", "return {k, a, tostring(1)}")) for _ in range(2)),
+    *(("FCALL", "F", 1, "k", "v"), ("FCALL_RO", "f", 0), ("FCALL", "g", "x")),
+    *(("FCALL", "f", count) for count in (-1, 1, "x")),
+    ("FUNCTION", "LOAD", function("F", library_name="b")),
+    ("FUNCTION", "LOAD", "x", "y"),
+    *(("FUNCTION", "LOAD", "REPLACE", function("g", "return KEYS")), ("FCALL", "f", 0)),
+    *(("FCALL", "g", 0), ("FUNCTION", "LOAD", DESCRIBED), ("FUNCTION", "STATS")),
+    *(("FCALL_RO", "reads", 1, "get"), ("FCALL", "reads", 1, "del")),
+    *(("FUNCTION", "LIST", "LIBRARYNAME", "B*", "WITHCODE"), ("FUNCTION", "LIST", "x")),
+    *(("FUNCTION", "LIST", "LIBRARYNAME"), ("FUNCTION", "LIST", "WITHCODE", "WITHCODE")),
+    *(("FUNCTION", "DELETE", name) for name in ("A", "a", "a")),
+    *(("FUNCTION", "LIST"), ("FUNCTION", "FLUSH", "x"), ("FUNCTION", "FLUSH", "a", "b")),
+    *(("FUNCTION", "RESTORE", *words) for words in ("x", "xy", "xyz")),
+    *(("FUNCTION", "FLUSH", "SYNC"), ("FUNCTION", "LIST"), ("FCALL", "reads", 0)),
+]
+
+
+@pytest.mark.parametrize("protocol", [2, 3])
+def test_replies_are_those_of_redis(server, redis, protocol):
+    ours, theirs = (each.connect(protocol).pipeline(CONVERSATION) for each in (server, redis))
+    rows = zip(CONVERSATION, ours, theirs, strict=True)
+    assert [row for row in rows if row[1] != row[2]] == []
+
+
+def test_libraries_are_dumped_and_restored_whole_or_not_at_all(client, redis):
+    source = redis.connect()
+    source.call("FUNCTION", "LOAD", function("f", "return 'dumped'"))
+    source.call("FUNCTION", "LOAD", function("g", "return 'dumped'", "b"))
+    payload = source.call("FUNCTION", "DUMP")
+
+    client.call("FUNCTION", "LOAD", function("old", library_name="a"))
+    client.call("FUNCTION", "LOAD", function("G", "return 'own'", "c"))
+    assert client.call("FUNCTION", "RESTORE", payload).code == "ERR"
+    assert client.call("FUNCTION", "RESTORE", payload, "REPLACE").text.endswith("already exists")
+    assert client.pipeline([("FCALL", "old", 0), ("FCALL", "g", 0)]) == [1, b"own"]
+
+    assert client.call("FUNCTION", "RESTORE", payload, "FLUSH") == OK
+    payload = client.call("FUNCTION", "DUMP")
+    client.pipeline([("FUNCTION", "FLUSH"), ("FUNCTION", "LOAD", function("h", library_name="c"))])
+    assert client.call("FUNCTION", "RESTORE", payload) == OK
+    assert client.pipeline([("FCALL", name, 0) for name in "fgh"]) == [b"dumped", b"dumped", 1]
+    assert client.info("memory")["number_of_functions"] == "3"
+
+
+@each_way
+def test_a_librarys_variables_start_afresh_at_each_call(server, client, way):
+    body = """local calls, kept = 0, redis
+        redis.log(redis.LOG_WARNING, 'the top level ran')
+        redis.register_function('count', function() calls = calls + 1 return calls end)
+        redis.register_function('late', function() kept.register_function('x', tostring) end)"""
+    assert client.call("FUNCTION", "LOAD", library(body)) == b"a"
+    run = runner_for(client, way)
+    assert [run("FCALL", "count", 0) for _ in range(3)] == [1, 1, 1]
+    assert "can only be called on FUNCTION LOAD" in run("FCALL", "late", 0).text
+    assert server.log().count("the top level ran") == 1
+
+
+def test_what_takes_too_long_to_load_is_refused(client):
+    quadratic = "local a = 1 return " + "a and " * 100_000 + "a"
+    assert client.call("EVAL", quadratic, 0).text.endswith("it takes too long")
+    assert "LOAD timeout" in client.call("FUNCTION", "LOAD", library("while true do end")).text
+
+
+def test_there_is_no_debugger(client):
+    assert client.call("SCRIPT", "DEBUG", "NO") == OK
+    assert "not implemented" in client.call("SCRIPT", "DEBUG", "YES").text
+
+
+def test_a_block_can_load_a_script_and_run_it(client):
+    block = [("SCRIPT", "LOAD", "return 1"), ("EVALSHA", SHA, 0), ("SCRIPT", "FLUSH")]
+    assert client.block(block) == [SHA.encode(), 1, OK]
+    assert client.call("EVALSHA", SHA, 0).code == "NOSCRIPT"
+
+
+def test_more_scripts_than_a_thread_keeps_compiled(client):
+    scripts = [f"return {number}" for number in range(700)]
+    digests = client.pipeline([("SCRIPT", "LOAD", script) for script in scripts])
+    assert client.pipeline([("EVALSHA", digest, 0) for digest in digests]) == list(range(700))
+    assert client.info("memory")["number_of_cached_scripts"] == "700"
+
+
+@each_way
+def test_a_script_is_held_to_its_users_rules(server, way):
+    admin, client = server.connect(), server.connect()
+    admin.call("ACL", "SETUSER", "u", "on", "nopass", "+@all", "-del", "~mine:*")
+    run = runner_for(client, way)
+    assert client.call("AUTH", "u", "x") == OK
+    for words in (("DEL", "mine:a"), ("SET", "theirs", 1), ("PUBLISH", "news", 1)):
+        error = run("EVAL", "return redis.call(unpack(ARGV))", 0, *words)
+        assert error.text.startswith("ERR ACL failure in script: "), error
+        assert run("EVAL", "return redis.acl_check_cmd(unpack(ARGV))", 0, *words) == Null.BULK
+    assert run("EVAL", "return redis.call('SET', 'mine:a', 1)", 0) == OK
+    assert len(admin.call("ACL", "LOG")) == 3
+
+
+@each_way
+def test_select_stays_inside_the_script(client, way):
+    script = "redis.call('SELECT', 1) redis.call('SET', 'k', 1) return redis.call('GET', 'k')"
+    assert runner_for(client, way)("EVAL", script, 0) == b"1"
+    assert client.pipeline([("GET", "k"), ("SELECT", 1), ("GET", "k")]) == [Null.BULK, OK, b"1"]
+
+
+def test_numbers_become_text_and_back_as_in_redis(client, redis):
+    script = """
+        local out = {}
+        for _, n in ipairs{0, -0.0, 1, -1, 0.5, 1e13, 1e14 - 1, 1e14, -1e14, 2^53, 1e300, 1/0} do
+            out[#out + 1] = n .. ''
+            out[#out + 1] = string.format('%.14g %5.1f %d', n, n % 1000, 7)
+        end
+        for _, text in ipairs(ARGV) do
+            out[#out + 1] = string.format('%.17g', tonumber(text) or 42)
+        end
+        return out"""
+    texts = ["0", "-0", "007", "-12", "", "-", "1e2", "0x10", "12 ", "1.5", "1x"]
+    request = ("EVAL", script, 0, *texts, *("9" * digits for digits in (15, 16, 19, 25)))
+    assert client.call(*request) == redis.connect().call(*request)
+
+
+def test_an_error_of_any_type_is_reported(client):
+    for value, text in [("{}", "ERR unknown error"), ("nil", "ERR nil"), ("pcall", "ERR function")]:
+        assert client.call("EVAL", f"error({value})", 0).text.startswith(f"{text} script: ")
+    assert client.call("EVAL", "return {err = 'A\\r\\n+OK'}", 0) == Error("A  +OK")
