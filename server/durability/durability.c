@@ -30,8 +30,9 @@ bool durability_is_logging(void) {
     return durability_config_logs(&the.facts->config->durability);
 }
 
-uint64_t durability_synced(void) {
-    return logger_status(the.store.logger).synced;
+bool durability_has_synced(uint64_t sequence) {
+    struct logger_status log = logger_status(the.store.logger);
+    return log.is_established && log.synced >= sequence;
 }
 
 void durability_request_sync(void) {

@@ -20,8 +20,8 @@ void durability_resume(void);
 /* Whether `appendonly` is on. */
 bool durability_is_logging(void);
 
-/* The commit stream's records up to this one would survive a power cut. */
-uint64_t durability_synced(void);
+/* Whether the data, as of that record of the commit stream, would survive a power cut. */
+bool durability_has_synced(uint64_t sequence);
 
 /* Has what has been committed so far synced soon, whatever `appendfsync` says. */
 void durability_request_sync(void);

@@ -1,3 +1,4 @@
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(capr-replication STATIC ${sources})
-target_link_libraries(capr-replication PUBLIC capr-net PRIVATE capr-config capr-host capr-rdb capr-script)
+target_link_libraries(capr-replication PUBLIC capr-net PRIVATE capr-config capr-durability capr-host
+                                                              capr-rdb capr-script)

@@ -1,9 +1,9 @@
 #include "server/replication/acks.h"
 
+#include "server/durability/durability.h"
 #include "server/exec/deferred.h"
 #include "server/exec/executor.h"
 #include "server/replication/feeds.h"
-#include "server/replication/neighbours.h"
 
 #define UNKNOWN_OFFSET INT64_MAX
 
@@ -33,7 +33,7 @@ static bool assess(struct node *node, struct ack_wait *wait, struct resp_writer 
                  (demand->is_for_disks ? feed->synced_offset : feed->acked_offset) >= wait->offset;
     }
     if (demand->is_for_disks) {
-        wait->is_on_own_disk = durability_is_logging() && durability_synced() >= wait->sequence;
+        wait->is_on_own_disk = durability_is_logging() && durability_has_synced(wait->sequence);
         resp_array(out, 2);
         resp_integer(out, wait->is_on_own_disk);
     }

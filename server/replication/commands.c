@@ -3,13 +3,13 @@
 #include "server/commands/argument.h"
 
 #include "server/commands/conditions.h"
+#include "server/durability/durability.h"
 #include "server/exec/deferred.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/replication/acks.h"
 #include "server/replication/failover.h"
 #include "server/replication/feeds.h"
-#include "server/replication/neighbours.h"
 #include "server/replication/report.h"
 #include "server/replication/role.h"
 

@@ -1,9 +1,9 @@
 #include "server/replication/follow.h"
 
 #include "server/commands/record.h"
+#include "server/durability/durability.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
-#include "server/replication/neighbours.h"
 
 enum {
     BATCH_COMMANDS = 32,
@@ -116,7 +116,7 @@ static bool mind_log(struct follower *follower) {
         follower->syncing_offset = follower->offset;
     }
     if (follower->syncing_offset != follower->synced_offset &&
-        durability_synced() >= follower->syncing_record) {
+        durability_has_synced(follower->syncing_record)) {
         follower->synced_offset = follower->syncing_offset;
         follower->owes_ack = true;
     }

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 
 #include "server/commands/record.h"
+#include "server/durability/durability.h"
 #include "server/host/clock.h"
-#include "server/replication/neighbours.h"
 #include "server/replication/role.h"
 #include "server/replication/spool.h"
 #include "server/script/libraries.h"
@@ -116,7 +116,7 @@ static bool write_snapshot(struct upload *upload, struct rdb_sink sink) {
         .aux_count = reader->chunk ? sizeof aux / sizeof *aux : 0,
         .functions = upload->functions,
         .function_count = upload->function_count,
-        .compresses = true,
+        .compresses = config_value(&upload->feed->node->facts->config->durability.compresses),
     };
     bool is_written = rdb_snapshot_write(upload->snapshot, &saving, sink);
     rdb_snapshot_close(upload->snapshot);

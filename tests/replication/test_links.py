@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import shutil
 import subprocess
 from types import SimpleNamespace
 
@@ -226,6 +227,31 @@ def test_messages_and_functions_reach_a_replica(start, primary_kind, replica_kin
     assert listener.read() == [b"message", b"news", b"hello"]
     assert [replica.call("FCALL", name, 0) for name in ("early", "late")] == [7, 7]
     assert replica.call("FCALL", "stale", 0) == Error("ERR Function not found")
+
+
+@pytest.mark.parametrize("appendfsync", ["always", "everysec"])
+def test_waitaof_returns_once_both_logs_have_the_data(start, rng, tmp_path, appendfsync):
+    primary = start("capr", "--appendfsync", appendfsync)
+    replica = start("capr", "--appendonly", "yes", "--appendfsync", appendfsync)
+    replica.call("SET", "left over", 1)
+    write_some(primary, rng.random(), steps=3)
+    assert primary.call("WAITAOF", 1, 0, 0).text.endswith("appendonly is disabled.")
+    assert primary.call("WAITAOF", 0, 1, 1) == [0, 0]
+    primary.configure("appendonly", "yes")
+    replica.follow(primary)
+    for turn in range(2):  # the first time there is only what the full sync brought
+        assert primary.call("WAITAOF", 1, 1, 0) == [1, 1]
+        for node in (primary, replica):
+            wait_until(lambda n=node: is_done_rewriting(n), "its files hold still")
+            copy = shutil.copytree(node.server.directory, tmp_path / f"{node.port}-{turn}")
+            assert contents(start("capr", "--appendonly", "yes", "--dir", copy)) == contents(
+                primary
+            )
+        write_some(primary, rng.random(), steps=3)
+
+
+def is_done_rewriting(node):
+    return node.client.info("persistence")["aof_rewrite_in_progress"] == "0"
 
 
 @pytest.mark.parametrize("diskless", ["yes", "no"])

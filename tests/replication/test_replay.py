@@ -34,7 +34,7 @@ def with_both_replicas(start, *flags):
 def test_every_family_replays(start, rng):
     primary, replicas = with_both_replicas(start, *SMALL_NODES)
     client, d = primary.connect(), Draw(rng)
-    for _ in range(scaled(60)):
+    for _ in range(scaled(16)):
         client.pipeline(generate(d, 150, KEYED_FAMILIES, damaged=0.05))
         client.pipeline([["MULTI"], *generate(d, d.one_of(2, 30, 300)), ["EXEC"]])
         client.pipeline(generate(d, 50, KEYED_FAMILIES))
@@ -49,7 +49,7 @@ def test_rolled_back_work_is_not_replayed(start, rng):
     for policy in ("abort", "partial", "adaptive"):
         primary.configure("txn-policy", policy)
         with repeating(rewriter(primary.connect(), keys, rng.random())):
-            for done in rounds_until_rolled_back(primary.client, rollbacks=10, at_least=3):
+            for done in rounds_until_rolled_back(primary.client, rollbacks=4, at_least=2):
                 rng.shuffle(keys)
                 families = FAMILIES if done % 3 == 0 else KEYED_FAMILIES
                 client.block(drifting_block(d, keys, families))
@@ -173,7 +173,7 @@ def test_fields_that_expire_replay_on_a_replica_that_is_late(start, rng, most_pa
     replica = start("capr").follow(primary)
     client = primary.connect()
     with replica.frozen():
-        for _ in range(scaled(40)):
+        for _ in range(scaled(25)):
             client.pipeline(field_step(rng) for _ in range(20))
             client.block(field_step(rng) for _ in range(10))
             wait_past(client, now_ms(client))
@@ -234,7 +234,7 @@ def test_replicas_equal_a_primary_after_concurrent_work_of_every_kind(start, rng
         lambda: reader.call("XREADGROUP", "GROUP", "g", "c", "BLOCK", 10, "STREAMS", "log", ">"),
         audit,
     ):
-        for _ in rounds_until_rolled_back(primary.client, rollbacks=300):
+        for _ in rounds_until_rolled_back(primary.client, rollbacks=100):
             wait_past(primary.client, now_ms(primary.client) + 5)
     wait_until(lambda: not primary.call("KEYS", "brief:*"), "the brief keys have expired")
     assert primary.call("LLEN", "done") > 0

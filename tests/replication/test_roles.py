@@ -16,8 +16,8 @@ from server.clock import now_ms, wait_past
 
 def test_a_server_on_its_own_answers_as_redis_does(server, redis):
     lines = """
-        ROLE ; REPLICAOF no one ; REPLICAOF a b ; SLAVEOF a 70000 ; WAIT 0 0 ; WAIT -1 0 ; WAIT 1 1 ;
-        WAIT a 1 ; WAIT 1 a ; WAIT 1 -1 ; MULTI ; WAIT 1 0 ; EXEC ; MULTI ; SYNC ; EXEC ;
+        ROLE ; REPLICAOF no one ; REPLICAOF a b ; SLAVEOF a 70000 ; WAIT 0 0 ; WAIT -1 0 ;
+        WAIT 1 1 ; WAIT a 1 ; WAIT 1 a ; WAIT 1 -1 ; MULTI ; WAIT 1 0 ; EXEC ; MULTI ; SYNC ; EXEC ;
         REPLCONF ; REPLCONF a ; REPLCONF a b ; REPLCONF listening-port x ; REPLCONF rdb-only 2 ;
         REPLCONF capa anything ; PSYNC a b ; PSYNC a 1 FAILOVER ; REPLCONF rdb-filter-only x ;
         FAILOVER ; FAILOVER ABORT ; FAILOVER x ; FAILOVER TIMEOUT 0 ; FAILOVER TO a b ;
@@ -159,8 +159,8 @@ def test_the_primary_is_remembered_in_the_configuration_file(start, start_server
     path = tmp_path / "capr.conf"
     path.write_text(f"slaveof 127.0.0.1 {first.port}\n")
     replica = Node(start_server(config=path), False)
-    replica.await_link()
     for target, line in ((("127.0.0.1", second.port), True), (("NO", "ONE"), False)):
+        replica.await_link()
         assert replica.client.block([["SLAVEOF", *target], ["CONFIG", "REWRITE"]]) == [OK, OK]
         assert (f"replicaof 127.0.0.1 {second.port}\n" in path.read_text()) == line
         assert str(first.port) not in path.read_text()
