@@ -10,10 +10,6 @@ enum {
     KEPT_BUFFER_BYTES = 16 * 1024,
     MOST_COMPARED_IN_PAIRS = 12,
 
-    /* What a node of a list holds. */
-    NODE_PLAIN = 1,
-    NODE_PACKED = 2,
-
     /* In place of the length of a score's text. */
     SCORE_NAN = 253,
     SCORE_INFINITY = 254,
@@ -93,9 +89,10 @@ static void decode_list(struct rdb_input *input, enum rdb_type type, struct buff
             continue;
         }
         uint64_t node = input_length(input);
-        if (node == NODE_PLAIN)
+        if (node == RDB_NODE_PLAIN)
             strings_add(strings, input_string(input));
-        else if (input_require(input, node == NODE_PACKED, "a list has a node of an unknown kind"))
+        else if (input_require(input, node == RDB_NODE_PACKED,
+                               "a list has a node of an unknown kind"))
             unpack_listpack(input, strings);
     }
 }

@@ -1,14 +1,20 @@
 #include "server/storage/rdb/encode.h"
 
+#include "server/storage/rdb/listpack.h"
 #include "server/values/hash/hash.h"
 #include "server/values/list/list.h"
 #include "server/values/set/set.h"
 #include "server/values/zset/zset.h"
 
+enum {
+    LIST_NODE_BYTES = 8000 /* just within what Redis allows by default */
+};
+
 enum rdb_type encode_type_of(const struct stm_entry *entry, int64_t cutoff_ms) {
     static const enum rdb_type types[VALUE_TYPES] = {
-        [TYPE_STRING] = RDB_STRING, [TYPE_LIST] = RDB_LIST, [TYPE_SET] = RDB_SET,
-        [TYPE_ZSET] = RDB_ZSET,     [TYPE_HASH] = RDB_HASH, [TYPE_STREAM] = RDB_STREAM_2,
+        [TYPE_STRING] = RDB_STRING, [TYPE_LIST] = RDB_LIST_OF_LISTPACKS,
+        [TYPE_SET] = RDB_SET,       [TYPE_ZSET] = RDB_ZSET,
+        [TYPE_HASH] = RDB_HASH,     [TYPE_STREAM] = RDB_STREAM_2,
     };
     struct hash hash;
     if (hash_is_timed(entry) && hash_view(&hash, entry, cutoff_ms) != STM_NO_DEADLINE)
@@ -16,13 +22,47 @@ enum rdb_type encode_type_of(const struct stm_entry *entry, int64_t cutoff_ms) {
     return types[value_type_of(entry)];
 }
 
-static void encode_list(struct rdb_output *output, const struct stm_entry *entry) {
+/* Returns whether the element starts a node. `*room` is what is left of one, and 0 at first. */
+static bool starts_node(struct pack_element element, size_t *room) {
+    size_t size = pack_size(element);
+    bool starts = size > *room;
+    size_t available = starts ? LIST_NODE_BYTES : *room;
+    *room = size < available ? available - size : 0;
+    return starts;
+}
+
+static size_t count_nodes(const struct stm_entry *entry) {
     struct list_cursor cursor;
     struct pack_element element;
-    output_length(output, list_length(entry));
+    size_t nodes = 0;
     list_seek(entry, 0, &cursor);
-    while (!output->has_failed && list_step_from(&cursor, LIST_LEFT, &element))
-        output_element(output, element);
+    for (size_t room = 0; list_step_from(&cursor, LIST_LEFT, &element);)
+        nodes += starts_node(element, &room);
+    return nodes;
+}
+
+static void finish_node(struct rdb_output *output, struct listpack_writer *node) {
+    if (node->count) {
+        output_length(output, RDB_NODE_PACKED);
+        output_string(output, listpack_finish(node));
+    }
+    listpack_start(node);
+}
+
+/* In nodes, since a list's elements tend to be alike, and so compress well together. */
+static void encode_list(struct rdb_output *output, const struct stm_entry *entry) {
+    struct listpack_writer node = {0};
+    struct list_cursor cursor;
+    struct pack_element element;
+    output_length(output, count_nodes(entry));
+    list_seek(entry, 0, &cursor);
+    for (size_t room = 0; !output->has_failed && list_step_from(&cursor, LIST_LEFT, &element);) {
+        if (starts_node(element, &room))
+            finish_node(output, &node);
+        listpack_add(&node, element);
+    }
+    finish_node(output, &node);
+    buffer_free(&node.bytes);
 }
 
 static void encode_set(struct rdb_output *output, const struct stm_entry *entry) {

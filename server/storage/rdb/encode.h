@@ -1,8 +1,8 @@
 /* Writing one value, without fields whose deadlines are before `cutoff_ms`. Nothing here calls the
  * engine.
  *
- * Collections are written element by element, in the plain types that every Redis reads and then
- * packs by its own settings. So no value is ever held twice. */
+ * Lists and streams are written node by node. Other collections go element by element, in the plain
+ * types that Redis then packs by its own settings. So no value is ever held twice. */
 #pragma once
 
 #include "server/storage/rdb/output.h"

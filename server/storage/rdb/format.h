@@ -74,6 +74,12 @@ enum {
     RDB_STRING_LZF = 0xC3,
 };
 
+/* What a node of a list holds. */
+enum {
+    RDB_NODE_PLAIN = 1,
+    RDB_NODE_PACKED = 2,
+};
+
 /* The flags of an entry in a stream's node. */
 enum {
     RDB_ENTRY_DELETED = 1 << 0,
@@ -116,6 +122,6 @@ static inline void big_endian_store(char *bytes, uint64_t number, unsigned size)
 
 /* The two's-complement number in the low `bits`. */
 static inline int64_t sign_extended(uint64_t number, unsigned bits) {
-    uint64_t sign = UINT64_C(1) << (bits - 1);
+    uint64_t sign = UINT64_C(1) << (bits - 1) % 64;
     return (int64_t)((number ^ sign) - sign);
 }
