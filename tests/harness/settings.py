@@ -28,3 +28,4 @@ def _sanitizers() -> str:
 
 # A sanitizer brings its own allocator, so resident memory then says little about the server.
 SANITIZED = bool(_sanitizers())
+THREAD_SANITIZED = "thread" in _sanitizers()

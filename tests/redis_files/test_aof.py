@@ -4,7 +4,9 @@ import pytest
 
 from harness.resp import OK, encode
 from harness.wait import wait_until
-from redis_files.wire import key_record, moment, probe, rdb_file, string
+from redis_files.wire import key_record, moment, probe, rdb_file, string, uses_the_probe
+
+pytestmark = uses_the_probe
 
 SINGLE = "appendonly.aof"
 MANIFEST = "appendonlydir/appendonly.aof.manifest"

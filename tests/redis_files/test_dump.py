@@ -168,6 +168,13 @@ def test_restoring_wakes_waiters_and_raises_an_event(server, client):
     assert client.call("DUMP", "k") is Null.BULK
 
 
+def test_a_script_may_dump_and_restore(client):
+    script = "return redis.call('RESTORE', 'copy', 0, redis.call('DUMP', 'k'))"
+    assert client.call("RPUSH", "k", "a", "\0") == 2
+    assert client.call("EVAL", script, 0) == OK
+    assert client.call("LRANGE", "copy", 0, -1) == [b"a", b"\0"]
+
+
 def test_a_rollback_takes_back_a_restore(start_server):
     server = start_server(*SEVERAL_THREADS, "--txn-policy", "partial")
     client, rival = server.connect(), server.connect()

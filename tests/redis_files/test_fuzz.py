@@ -8,6 +8,8 @@ from redis_files import wire
 from redis_files.contents import fill
 from server.engine import scaled
 
+pytestmark = wire.uses_the_probe
+
 ROUNDS = int(os.environ.get("CAPR_FUZZ_ROUNDS") or scaled(1000))
 
 

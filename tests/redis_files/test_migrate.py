@@ -71,10 +71,12 @@ def test_a_user_needs_the_keys_that_move_and_no_others(server, client):
     assert client.call(*order(server.port, "b")).code == "NOPERM"
 
 
-def test_it_is_refused_in_a_block_and_loses_nothing_to_itself(server, client):
+def test_it_is_refused_in_a_transaction_and_loses_nothing_to_itself(server, client):
     assert client.call("SET", "k", "v") == OK
     (reply,) = client.block([order(server.port, "k", db=1)])
     assert "not allowed in a transaction" in reply.text
+    script = "return redis.call(unpack(ARGV))"
+    assert "not allowed" in client.call("EVAL", script, 0, *order(server.port, "k", db=1)).text
     assert "BUSYKEY" in client.call(*order(server.port, "k")).text
     assert client.call(*order(server.port, "k", "REPLACE")).code == "TRYAGAIN"
     assert client.call(*order(free_port(), "k")).code == "IOERR"

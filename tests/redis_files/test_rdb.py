@@ -12,6 +12,8 @@ from redis_files import wire
 from redis_files.contents import contents, fill, value_of
 from redis_files.wire import key_record, length, moment, probe, rdb_file, string
 
+pytestmark = wire.uses_the_probe
+
 PUBLIC = SHARED_DATA / "public" / "rdb"
 LIBRARY = "#!lua name=lib\nredis.register_function('f', function() return 7 end)"
 KEY = key_record(0, b"k", string(b"v"))

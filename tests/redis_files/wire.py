@@ -4,9 +4,15 @@ import struct
 import subprocess
 import time
 
-from harness.settings import BUILD_DIR, PATIENCE_S
+import pytest
+
+from harness.settings import BUILD_DIR, PATIENCE_S, THREAD_SANITIZED
 
 FAR_MS = 4_000_000_000_000
+
+uses_the_probe = pytest.mark.skipif(
+    THREAD_SANITIZED, reason="the probe starts no thread, so there is no race to find"
+)
 
 
 def _crc_of_byte(crc):
