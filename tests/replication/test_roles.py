@@ -164,6 +164,7 @@ def test_the_primary_is_remembered_in_the_configuration_file(start, start_server
         assert replica.client.block([["SLAVEOF", *target], ["CONFIG", "REWRITE"]]) == [OK, OK]
         assert (f"replicaof 127.0.0.1 {second.port}\n" in path.read_text()) == line
         assert str(first.port) not in path.read_text()
+    replica.server.stop()
     assert Node(start_server(config=path), False).info("role") == "master"
 
 
