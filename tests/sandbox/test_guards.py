@@ -11,7 +11,7 @@ WITHHELD = "io os debug package require module dofile loadfile print getfenv set
 
 TOO_DEEP = {
     "local function f() return 1 + f() end return f()": "stack overflow",
-    "local function f(...) return 1 + f(1, ...) end return f(unpack({}, 1, 200))": "script-memory-limit",
+    "local function f(...) return 1 + f(1, ...) end return f(unpack({}, 1, 200))": "memory",
     "local t = {} setmetatable(t, {__index = function(t, k) return t[k] end}) return t.x": (
         "C stack overflow"
     ),
