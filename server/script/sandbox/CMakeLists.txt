@@ -22,6 +22,7 @@ add_library(capr-sandbox STATIC
   sandbox.c scratch.c source.c strings.c structs.c tables.c ${cjson} ${lua})
 target_include_directories(capr-sandbox SYSTEM PUBLIC ${lua_INCLUDE_DIRS})
 target_include_directories(capr-sandbox PRIVATE ${xxhash_INCLUDE_DIRS})
-target_link_options(capr-sandbox INTERFACE LINKER:--wrap=luaS_newlstr) # see interning.c
+# See interning.c and read_only.c.
+target_link_options(capr-sandbox INTERFACE LINKER:--wrap=luaS_newlstr,--wrap=luaH_set)
 target_link_options(capr-sandbox INTERFACE LINKER:--undefined=sandbox_strtod) # only Lua calls it
 target_link_libraries(capr-sandbox PUBLIC ${cjson} ${lua5.1-bitop_ARCHIVE} ${lua} m PRIVATE capr-base)

@@ -14,30 +14,9 @@ enum {
 static const char *const withheld[] = {"dofile",  "loadfile", "print",
                                        "getfenv", "setfenv",  "newproxy"};
 
-static int write_raw(lua_State *lua) {
-    view_refuse_write(lua, 1);
+static int setmetatable(lua_State *lua) {
+    read_only_check(lua, 1);
     return library_run_stock(lua);
-}
-
-static int read_raw(lua_State *lua) {
-    view_look_through(lua, 1);
-    return library_run_stock(lua);
-}
-
-static int next_in_view(lua_State *lua) {
-    luaL_checktype(lua, 1, LUA_TTABLE);
-    view_look_through(lua, 1);
-    lua_settop(lua, 2);
-    return lua_next(lua, 1) ? 2 : 0;
-}
-
-/* An ordinary table is walked by the stock function, which asks nothing at each step. */
-static int pairs(lua_State *lua) {
-    if (!view_at(lua, 1))
-        return library_run_stock(lua);
-    lua_pushcfunction(lua, next_in_view);
-    lua_pushvalue(lua, 1);
-    return 2;
 }
 
 static int unpack(lua_State *lua) {
@@ -85,12 +64,7 @@ static int collectgarbage(lua_State *lua) {
 
 void basics_open(struct sandbox *sandbox, lua_State *lua) {
     static const luaL_Reg functions[] = {
-        {"rawset", write_raw},
-        {"setmetatable", write_raw},
-        {"rawget", read_raw},
-        {"getmetatable", read_raw},
-        {"next", read_raw},
-        {"pairs", pairs},
+        {"setmetatable", setmetatable},
         {"unpack", unpack},
         {"pcall", pcall},
         {"collectgarbage", collectgarbage},

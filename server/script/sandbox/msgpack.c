@@ -170,8 +170,8 @@ static uint64_t take(struct input *in, unsigned width) {
 }
 
 static int64_t take_signed(struct input *in, unsigned width) {
-    unsigned spare = 64 - 8 * width;
-    return (int64_t)(take(in, width) << spare) >> spare;
+    uint64_t sign = UINT64_C(1) << (8 * width - 1) % 64;
+    return (int64_t)((take(in, width) ^ sign) - sign);
 }
 
 static double take_real(struct input *in, enum tag tag) {

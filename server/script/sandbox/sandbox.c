@@ -18,16 +18,10 @@ static const struct {
     {"struct", structs_open},
 };
 
-/* Strings go on finding their methods in the library itself, at no extra cost. getmetatable("")
- * shows a view of a table that looks like the real one. */
-static void hide_string_metatable(lua_State *lua, int globals) {
+static void protect_string_metatable(lua_State *lua) {
     lua_pushliteral(lua, "");
     lua_getmetatable(lua, -1);
-    lua_createtable(lua, 0, 1);
-    lua_getfield(lua, globals, "string");
-    lua_setfield(lua, -2, "__index");
     sandbox_make_read_only(lua);
-    lua_setfield(lua, -2, "__metatable");
     lua_pop(lua, 2);
 }
 
@@ -44,15 +38,10 @@ struct sandbox *sandbox_open(lua_State *lua, sandbox_spend_fn *spend) {
         sandbox_make_read_only(lua);
         lua_setfield(lua, globals, libraries[i].name);
     }
-    hide_string_metatable(lua, globals);
+    protect_string_metatable(lua);
     lua_pushnil(lua);
     lua_setfield(lua, LUA_REGISTRYINDEX, "_LOADED");
-
-    lua_pushvalue(lua, globals);
     sandbox_make_environment(lua);
-    lua_pushvalue(lua, -1);
-    lua_setfield(lua, globals, "_G");
-    lua_replace(lua, LUA_GLOBALSINDEX);
     return sandbox;
 }
 

@@ -28,12 +28,12 @@ struct sandbox;
  * gathered. A step takes about as long as an instruction of the VM. It cannot yield. */
 typedef void sandbox_spend_fn(lua_State *lua, size_t steps);
 
-/* Fills a new VM, and makes its globals read-only. Pushes the table behind them, which the host
- * may fill with lua_rawset() at any time and must never show to a script. */
+/* Fills a new VM, and pushes its globals, which are an environment. */
 struct sandbox *sandbox_open(lua_State *lua, sandbox_spend_fn *spend);
 
-/* Each replaces the table on top of the stack with a read-only view of it. In an environment,
- * to read a name that is absent is an error too. */
+/* These take the table on top of the stack, and leave it there. The host can still write to it,
+ * through a thread on which no function is running. In an environment, to read a name that is
+ * absent is an error too. */
 void sandbox_make_read_only(lua_State *lua);
 void sandbox_make_environment(lua_State *lua);
 

@@ -26,9 +26,10 @@ static void move_gap(lua_State *lua, int gap, int end) {
     }
 }
 
+/* A read-only table has no length, so the other functions find nothing in it to move. */
 static int insert(lua_State *lua) {
     int past_end = checked_length(lua) + 1, position = past_end;
-    view_refuse_write(lua, 1);
+    read_only_check(lua, 1);
     if (lua_gettop(lua) == 3)
         position = luaL_checkint(lua, 2);
     else if (lua_gettop(lua) != 2)
@@ -101,7 +102,6 @@ static int sort(lua_State *lua) {
 }
 
 static int for_each(lua_State *lua) {
-    view_look_through(lua, 1);
     if (lua_iscfunction(lua, 2))
         meter_callback(lua);
     return library_run_stock(lua);

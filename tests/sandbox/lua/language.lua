@@ -9,6 +9,9 @@ return nothing
 return _G[1]
 return _G[{}]
 return string.nothing
+return cjson.encode(bit)
+return #cmsgpack.pack(math)
+return setmetatable({}, getmetatable(_G)).nothing
 return {pcall(function() return os end)}
 KEYS[1] = 'mine' ARGV.x = 1 return KEYS
 local t = setmetatable({}, {__index = _G}) t.tostring = 1 return {t.tostring, type(t.tonumber), type(tostring)}
@@ -38,6 +41,8 @@ setmetatable({}, {__newindex = string}).rep = 1
 select(2, pairs(string)).rep = nil
 rawget(_G, 'string').rep = nil
 loadstring('leak = 1')()
+collectgarbage() collectgarbage() string.rep = nil
+local function f() leak = 1 end return f()
 coroutine.wrap(function() leak = 1 end)()
 
 return {pcall(error)}
