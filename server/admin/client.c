@@ -163,15 +163,7 @@ static void run_info(struct call *call) {
     buffer_free(&text);
 }
 
-enum client_type {
-    CLIENT_NORMAL = 1 << 0,
-    CLIENT_PUBSUB = 1 << 1,
-    CLIENT_REPLICA = 1 << 2,
-    CLIENT_PRIMARY = 1 << 3,
-    CLIENT_ANY_TYPE = (1 << 4) - 1,
-};
-
-static enum client_type type_of(const struct client_card *card) {
+enum client_type client_type_of(const struct client_card *card) {
     if (card->role != CLIENT_ROLE_ORDINARY)
         return card->role == CLIENT_ROLE_REPLICA ? CLIENT_REPLICA : CLIENT_PRIMARY;
     return is_subscriber(card) ? CLIENT_PUBSUB : CLIENT_NORMAL;
@@ -181,7 +173,7 @@ static void describe_all(struct client_list *clients, unsigned types, struct buf
     int64_t now_ms = clock_unix_ms();
     pthread_mutex_lock(&clients->mutex);
     for (const struct client_card *card = clients->oldest; card; card = card->next) {
-        if (types & type_of(card))
+        if (types & client_type_of(card))
             describe_client(card, now_ms, text);
     }
     pthread_mutex_unlock(&clients->mutex);
@@ -231,20 +223,28 @@ static bool list_by_id(struct call *call, struct client_list *clients, struct bu
     return parsed == count;
 }
 
-static bool list_by_type(struct call *call, struct client_list *clients, struct buffer *text) {
-    struct slice type = call_arg(call, 3);
-    if (slice_is(type, "normal")) {
-        describe_all(clients, CLIENT_NORMAL, text);
-    } else if (slice_is(type, "pubsub")) {
-        describe_all(clients, CLIENT_PUBSUB, text);
-    } else if (slice_is(type, "master")) {
-        describe_all(clients, CLIENT_PRIMARY, text);
-    } else if (slice_is(type, "replica") || slice_is(type, "slave")) {
-        describe_all(clients, CLIENT_REPLICA, text);
+bool client_parse_type(struct call *call, size_t index, enum client_type *type) {
+    struct slice name = call_arg(call, index);
+    if (slice_is(name, "normal")) {
+        *type = CLIENT_NORMAL;
+    } else if (slice_is(name, "pubsub")) {
+        *type = CLIENT_PUBSUB;
+    } else if (slice_is(name, "master")) {
+        *type = CLIENT_PRIMARY;
+    } else if (slice_is(name, "replica") || slice_is(name, "slave")) {
+        *type = CLIENT_REPLICA;
     } else {
-        resp_error(call->out, "ERR Unknown client type '%.*s'", (int)type.len, type.data);
+        resp_error(call->out, "ERR Unknown client type '%.*s'", (int)name.len, name.data);
         return false;
     }
+    return true;
+}
+
+static bool list_by_type(struct call *call, struct client_list *clients, struct buffer *text) {
+    enum client_type type;
+    if (!client_parse_type(call, 3, &type))
+        return false;
+    describe_all(clients, type, text);
     return true;
 }
 
@@ -291,6 +291,10 @@ static void run_help(struct call *call) {
         "    Show this connection's number, which is never used again.",
         "INFO",
         "    Describe this connection.",
+        "KILL <ip:port>",
+        "KILL <filter> <value> [<filter> <value> ...]",
+        "    Close the connections that pass every filter: ID, ADDR, LADDR, USER, MAXAGE,",
+        "    TYPE (NORMAL|MASTER|REPLICA|PUBSUB), and SKIPME (YES|NO), which starts as YES.",
         "LIST [TYPE (NORMAL|MASTER|REPLICA|PUBSUB) | ID <id> [<id> ...]]",
         "    Describe every connection, or the chosen ones, a line for each.",
         "SETINFO (LIB-NAME|LIB-VER) <value>",
@@ -317,6 +321,12 @@ static const struct command subcommands[] = {
      .since = "5.0.0", .summary = "Shows this connection's number."},
     {"client|info", run_info, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION, .group = "connection",
      .since = "6.2.0", .summary = "Describes this connection."},
+    {"client|kill", client_run_kill, -3, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION,
+     .group = "connection", .since = "2.4.0",
+     .syntax = "[ip-and-port] [ID client-id:integer] [TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] "
+               "[USER username] [ADDR address] [LADDR local-address] [SKIPME (YES|NO)] "
+               "[MAXAGE seconds:integer]",
+     .summary = "Closes connections."},
     {"client|list", run_list, -2, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION, .group = "connection",
      .since = "2.4.0", .syntax = "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID client-id:integer...]",
      .summary = "Describes the open connections."},

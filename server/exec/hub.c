@@ -15,6 +15,11 @@ size_t hub_join(struct hub *hub, struct inbox *inbox) {
     return hub->loop_count++;
 }
 
+void hub_ask_all_to_retry(const struct hub *hub) {
+    for (size_t loop = 0; loop < hub->loop_count; loop++)
+        inbox_ask_to_retry(hub->inboxes[loop]);
+}
+
 void hub_destroy(struct hub *hub) {
     commit_stream_destroy(hub->stream);
     channels_free(&hub->channels);

@@ -22,5 +22,8 @@ struct hub *hub_create(const struct stm_map *map, size_t most_loops);
 /* Adds a loop, before any starts, and returns its number. */
 size_t hub_join(struct hub *hub, struct inbox *inbox);
 
+/* From any thread, when parked requests and held replies may be able to go on. */
+void hub_ask_all_to_retry(const struct hub *hub);
+
 /* Nobody may be subscribed or blocked. */
 void hub_destroy(struct hub *hub);

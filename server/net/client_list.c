@@ -7,6 +7,8 @@ bool client_list_add(struct client_list *list, struct client_card *card, size_t 
     bool has_room = list->count < limit;
     if (has_room) {
         card->id = ++list->last_id;
+        card->is_listed = true;
+        card->next = NULL;
         card->previous = list->newest;
         *(list->newest ? &list->newest->next : &list->oldest) = card;
         list->newest = card;
@@ -16,11 +18,18 @@ bool client_list_add(struct client_list *list, struct client_card *card, size_t 
     return has_room;
 }
 
-void client_list_remove(struct client_list *list, struct client_card *card) {
-    pthread_mutex_lock(&list->mutex);
+void client_list_remove_locked(struct client_list *list, struct client_card *card) {
+    if (!card->is_listed)
+        return;
     *(card->previous ? &card->previous->next : &list->oldest) = card->next;
     *(card->next ? &card->next->previous : &list->newest) = card->previous;
+    card->is_listed = false;
     list->count--;
+}
+
+void client_list_remove(struct client_list *list, struct client_card *card) {
+    pthread_mutex_lock(&list->mutex);
+    client_list_remove_locked(list, card);
     pthread_mutex_unlock(&list->mutex);
 }
 

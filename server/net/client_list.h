@@ -53,6 +53,8 @@ struct client_card {
     _Atomic uint32_t db;
     _Atomic uint32_t protocol;
 
+    _Atomic bool is_killed; /* it is off the list, and its loop has yet to close it */
+    bool is_listed;
     struct client_card *next;
     struct client_card *previous;
 };
@@ -68,7 +70,9 @@ struct client_list {
 /* Gives the card its id, unless the list already has `limit` cards. */
 bool client_list_add(struct client_list *list, struct client_card *card, size_t limit);
 
+/* These accept a card that has been removed already. */
 void client_list_remove(struct client_list *list, struct client_card *card);
+void client_list_remove_locked(struct client_list *list, struct client_card *card);
 
 /* Frees its names. A block that is still running can set them after the card has been removed. */
 void client_card_free(struct client_card *card);

@@ -105,8 +105,10 @@ static void set_waiting(struct event *event, bool *is_waiting, bool should_wait)
 static size_t output_released(struct connection *c) {
     if (connection_output_waiting(c) == 0 || c->session.errand)
         return 0;
-    size_t bytes = reply_hold_release(&c->hold, &c->session, connection_output_waiting(c));
-    if (c->hold.batch_awaits && list_is_empty(&c->in_held))
+    size_t bytes = 0;
+    if (!c->awaits_roll_call || roll_call_is_complete(c))
+        bytes = reply_hold_release(&c->hold, &c->session, connection_output_waiting(c));
+    if ((c->hold.batch_awaits || c->awaits_roll_call) && list_is_empty(&c->in_held))
         list_append(&c->set->held, &c->in_held);
     return bytes;
 }
@@ -149,8 +151,10 @@ void connection_attend_to(struct session *session) {
 }
 
 bool connection_has_hung_up(const struct session *session) {
-    struct pollfd socket = {container_of(session, struct connection, session)->fd, POLLRDHUP};
-    return socket.fd < 0 || !access_may_be_woken(session) || poll(&socket, 1, 0) > 0;
+    const struct connection *c = container_of(session, struct connection, session);
+    struct pollfd socket = {c->fd, POLLRDHUP};
+    return socket.fd < 0 || c->card.is_killed || !access_may_be_woken(session) ||
+           poll(&socket, 1, 0) > 0;
 }
 
 static void on_timeout(evutil_socket_t fd, short events, void *context);
@@ -310,6 +314,7 @@ void connection_sweep(struct connection *c) {
 
 void connection_flush_and_close(struct connection *c) {
     wakeups_release(&c->session);
+    c->awaits_roll_call = false;
     if (c->fd >= 0 && !c->is_cut_off)
         send_output(c);
     connection_close(c);

@@ -15,6 +15,7 @@
 #include "server/exec/session.h"
 #include "server/host/clock.h"
 #include "server/net/reply_hold.h"
+#include "server/net/roll_call.h"
 #include "server/net/server.h"
 #include "server/net/tls.h"
 
@@ -29,10 +30,11 @@ struct connection_set {
     struct event_base *base;
     struct link all;
     struct link parked;    /* those whose next request must be retried, oldest first */
-    struct link held;      /* those whose output waits for the log */
+    struct link held;      /* those whose output waits for the log, or for a roll call */
     struct link to_attend; /* see connection_attend_to() */
     int64_t now_ms;
     uint64_t users_version; /* that its sessions have followed */
+    _Atomic uint64_t answered[ROLL_CALLS];
 
     /* A round: every ready socket is read, then their requests are run, then the replies are sent.
      * Cache misses overlap, and a client with many connections is woken once. */
@@ -53,6 +55,7 @@ struct connection {
     bool is_writing; /* waiting for room in the socket */
     bool has_hung_up;
     bool is_cut_off; /* while it could not be closed */
+    bool awaits_roll_call;
 
     struct resp_parser parser;
     struct slice received; /* in this round, and still in the loop's buffer */
@@ -74,7 +77,8 @@ struct connection {
     struct link in_held;
     struct link in_to_attend;
     struct connection *next_arrival;
-    server_heir_fn *heir; /* or NULL */
+    uint64_t roll_calls[ROLL_CALLS]; /* the last that it started */
+    server_heir_fn *heir;            /* or NULL */
     void *heir_context;
     struct client_card card;
 };

@@ -60,6 +60,7 @@ static bool leave_round(struct connection *c) {
 void connections_run_round(struct connection_set *set) {
     connections_tell_time(set);
     follow_users(set);
+    roll_call_answer(set);
     if (set->round_size > 1)
         prefetch_round(set);
     for_each_in_round(set, connection_run_received);
@@ -103,7 +104,10 @@ void connections_adopt(struct connection_set *set, struct connection *_Atomic *s
     for (struct connection *c = atomic_exchange(stack, NULL), *next; c; c = next) {
         next = c->next_arrival;
         connection_join(c, set, on_readable);
-        admission_open(c);
+        if (c->card.is_killed)
+            connection_close(c);
+        else
+            admission_open(c);
     }
 }
 
@@ -155,6 +159,7 @@ static void resume_held(struct connection_set *set) {
 void connections_check_inbox(struct connection_set *set) {
     connections_tell_time(set);
     follow_users(set);
+    roll_call_answer(set);
     if (executor_answer_ring(&set->executor)) {
         resume_held(set);
         struct link retrying;

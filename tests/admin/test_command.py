@@ -82,6 +82,7 @@ def test_arguments_have_the_shape_that_redis_gives(server, redis):
     # The oracle groups the arguments of these in a way that a row's syntax cannot say.
     regrouped = {
         b"migrate",
+        b"client|kill",
         b"client|list",
         b"config|get",
         b"psubscribe",
