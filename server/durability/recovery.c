@@ -15,7 +15,7 @@
 enum {
     REPORT_PERIOD_MS = 2000,
     BATCH_COMMANDS = 32,
-    PROGRESS_RECORDS = 16 * 1024,
+    PROGRESS_BYTES = 1024 * 1024,
     NS_PER_SECOND = 1000 * 1000 * 1000,
 };
 
@@ -221,7 +221,7 @@ static bool replay(struct recovery *recovery, const struct log_record *records, 
 struct log_replay {
     struct recovery *recovery;
     uint64_t bytes;
-    uint64_t unreported;
+    uint64_t reported_bytes;
     struct buffer reason;
 };
 
@@ -234,9 +234,8 @@ static bool take_records(void *context, const struct log_record *records, size_t
     log->recovery->records += count;
     for (size_t i = 0; i < count; i++)
         log->bytes += LOG_RECORD_HEADER_BYTES + records[i].commands.len;
-    log->unreported += count;
-    if (log->unreported >= PROGRESS_RECORDS) {
-        log->unreported = 0;
+    if (log->bytes - log->reported_bytes >= PROGRESS_BYTES) {
+        log->reported_bytes = log->bytes;
         if (!note_progress(log->recovery, log->bytes))
             return false;
     }

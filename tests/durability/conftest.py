@@ -1,0 +1,27 @@
+import itertools
+import shutil
+from contextlib import ExitStack
+
+import pytest
+
+pytest.register_assert_rewrite("durability.home")
+
+from durability.home import Home  # noqa: E402
+
+
+@pytest.fixture
+def new_home(tmp_path):
+    numbers = itertools.count()
+    with ExitStack() as stack:
+        yield lambda: Home(tmp_path / str(next(numbers)), stack)
+
+
+@pytest.fixture
+def home(new_home):
+    return new_home()
+
+
+@pytest.fixture
+def with_redis():
+    if not shutil.which("redis-server"):
+        pytest.skip("redis-server, the oracle, is not installed")
