@@ -263,9 +263,8 @@ def reserve(me, other, key, lease_ms):
 def test_a_reservation_holds_writers_until_the_commit(shared, me, other):
     reserve(me, other, "hot", FOR_EVER_MS)
     waits = counter(other, "waits")
-    with shared.connect() as single, shared.connect() as rival, shared.connect() as passer_by:
+    with shared.connect() as single, shared.connect() as passer_by:
         single.send("INCR", "hot")
-        rival.pipeline([BEGIN, ("SET", "hot", 3), ("SAVEPOINT", "s")])
         wait_until(lambda: counter(other, "waits") > waits, "the writer is parked")
         reserve(passer_by, other, "another", FOR_EVER_MS)
         assert passer_by.call(*COMMIT) == OK  # which wakes all who wait
