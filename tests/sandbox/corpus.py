@@ -24,14 +24,16 @@ def paragraphs(name):
     return (FOLDER / name).read_text().split("\n\n")[1:]
 
 
-def contents(client):
-    """Every key of the first two databases, with its value and its deadline."""
+def take_contents(client):
+    """Empties the first two databases, and returns each key with its value and its deadline."""
     found = {}
     for database in (1, 0):
-        _, keys = client.pipeline([["SELECT", database], ["KEYS", "*"]])
-        for key in keys:
+        _, size = client.pipeline([["SELECT", database], ["DBSIZE"]])
+        for key in client.call("KEYS", "*") if size else []:
             read, *options = READS[client.call("TYPE", key).text]
-            found[database, key] = client.pipeline([[read, key, *options], ["PEXPIRETIME", key]])
+            found[database, key] = client.pipeline(
+                [[read, key, *options], ["PEXPIRETIME", key], ["DEL", key]]
+            )
     return found
 
 

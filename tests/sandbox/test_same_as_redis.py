@@ -6,7 +6,7 @@ import time
 import pytest
 
 from harness.resp import Error
-from sandbox.corpus import FOLDER, assert_same, contents, lines, paragraphs
+from sandbox.corpus import FOLDER, assert_same, lines, paragraphs, take_contents
 from server.differential.draw import Draw
 from server.differential.generator import KEYED_FAMILIES, generate
 from server.differential.twins import Twins
@@ -27,8 +27,7 @@ def evaluate(script):
 def outcomes(server, scripts, protocol):
     client, inspector = server.connect(protocol), server.connect()
     for script in scripts:
-        _, reply = client.pipeline([["FLUSHALL"], evaluate(script)])
-        yield reply, contents(inspector)
+        yield client.call(*evaluate(script)), take_contents(inspector)
 
 
 def test_the_language_and_its_libraries(server, redis):
