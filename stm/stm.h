@@ -94,6 +94,9 @@ void stm_thread_wait(struct stm_thread *thread);
  * Only `hash` and `db` are used. It never waits. */
 void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t count);
 
+/* The same for one key that is wanted at once: it starts only the misses that need no other. */
+void stm_prefetch_soon(const struct stm_map *map, uint32_t db, uint64_t hash);
+
 /* ---- Reads and writes ---- */
 
 struct stm_map *stm_txn_map(const struct stm_txn *txn);

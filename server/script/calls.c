@@ -65,8 +65,9 @@ static bool prepare(struct run *run, lua_State *lua, int argc, struct request *r
     if (!has_right_arity(lua, request))
         return false;
     if (command->keys.first) {
-        request->first_key_hash =
-            stm_hash(stm_txn_map(run->txn), request->argv[command->keys.first]);
+        const struct stm_map *map = stm_txn_map(run->txn);
+        request->first_key_hash = stm_hash(map, request->argv[command->keys.first]);
+        stm_prefetch_soon(map, run->progress.db, request->first_key_hash);
     }
     return true;
 }
