@@ -5,6 +5,7 @@
 
 #include "base/mem.h"
 #include "server/exec/inbox.h"
+#include "server/host/clock.h"
 #include "server/host/thread.h"
 
 enum {
@@ -315,6 +316,13 @@ void workers_withdraw_script(void) {
     pthread_mutex_lock(&this_worker->pool->mutex);
     this_worker->job->script.request.command = NULL;
     pthread_mutex_unlock(&this_worker->pool->mutex);
+}
+
+/* Linux may leave a loop that has woken to wait for the next tick, 4 ms away, before it sees that a
+ * worker has had its share. Asking for the thread's time makes it look now. sched_yield() would
+ * also give up part of that share. */
+void workers_give_way(void) {
+    clock_thread_ms();
 }
 
 /* One worker is always left for other jobs. An extra one stays, asleep, once it is not needed. */

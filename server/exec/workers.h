@@ -55,6 +55,9 @@ struct job *workers_current_job(void);
 void workers_announce_script(const struct request *request, bool is_function, int64_t now_ms);
 void workers_withdraw_script(void);
 
+/* Lets a thread that is waiting for this processor have it, if its turn has come. */
+void workers_give_way(void);
+
 /* The job may take any time, so those that wait should not count on this worker. */
 void workers_note_held(void);
 

@@ -14,6 +14,13 @@ static inline int64_t clock_unix_ms(void) {
     return clock_unix_us() / 1000;
 }
 
+/* The processor time that the calling thread has used. This one is a system call. */
+static inline int64_t clock_thread_ms(void) {
+    struct timespec used;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+    return (int64_t)used.tv_sec * 1000 + used.tv_nsec / 1000000;
+}
+
 /* For intervals: nobody can set this one. */
 static inline int64_t clock_steady_ms(void) {
     struct timespec now;

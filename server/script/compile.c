@@ -3,8 +3,8 @@
 #include "server/script/compile.h"
 
 #include <lauxlib.h>
-#include <time.h>
 
+#include "server/host/clock.h"
 #include "server/script/api.h"
 #include "server/script/calls.h"
 #include "server/script/sandbox/sandbox.h"
@@ -231,21 +231,15 @@ static bool run_top_level(struct vm *vm, struct script *script, struct buffer *w
 
 /* ---- Compiling ---- */
 
-static int64_t thread_cpu_ms(void) {
-    struct timespec used;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
-    return (int64_t)used.tv_sec * 1000 + used.tv_nsec / 1000000;
-}
-
 static void check_deadline(struct vm *vm) {
-    if (thread_cpu_ms() > *(const int64_t *)vm->context)
+    if (clock_thread_ms() > *(const int64_t *)vm->context)
         vm_stop(vm, STOP_TIME);
 }
 
 /* Only the first time is limited: a script that has been accepted must run on every thread. */
 static int parse(struct vm *vm, struct script *script) {
-    int64_t deadline_ms =
-        thread_cpu_ms() + COMPILE_ALLOWANCE_MS + (int64_t)script->body.len / COMPILED_BYTES_PER_MS;
+    int64_t deadline_ms = clock_thread_ms() + COMPILE_ALLOWANCE_MS +
+                          (int64_t)script->body.len / COMPILED_BYTES_PER_MS;
     vm->context = &deadline_ms;
     vm->check = check_deadline;
     vm->check_at = script->has_compiled ? UINT64_MAX : 0;

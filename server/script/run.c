@@ -58,6 +58,7 @@ static void check_on_worker(struct run *run, int64_t now_ms) {
     if (run->effects->staged.len > run->vm->limit_bytes)
         vm_stop(run->vm, STOP_MEMORY);
 
+    workers_give_way();
     int64_t age_ms = now_ms - job->script.started_ms;
     if (age_ms >= HOLDS_WORKER_AFTER_MS)
         workers_note_held();
