@@ -135,6 +135,8 @@ static bool send_output(struct connection *c) {
 }
 
 static bool flush(struct connection *c) {
+    if (c->is_writing) /* a client that is not reading must not also be kept from sending */
+        output_released(c);
     bool is_alive = !c->is_cut_off && limits_check_output(c) && (c->is_writing || send_output(c));
     c->output_at_flush = connection_output_waiting(c);
     return is_alive;
