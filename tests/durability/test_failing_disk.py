@@ -5,7 +5,7 @@ import resource
 import pytest
 
 from durability.disk import Crash
-from harness.resp import OK, Error, Null
+from harness.resp import OK, PONG, Error, Null, encode
 from harness.settings import PATIENCE_S
 from harness.wait import wait_until
 
@@ -55,6 +55,23 @@ def test_nothing_unlogged_is_shown_and_the_rest_is_served(home, new_home, troubl
     image = run.disk.root.after(Crash.KILL if policy == "everysec" else Crash.NOTHING_UNSYNCED)
     keys = new_home().fill(image).start().call("KEYS", "*")
     assert sorted(keys) == [b"after", *(key.encode() for key in logged), b"new"]
+
+
+def test_a_client_whose_replies_were_held_may_go_on_sending_without_reading(home):
+    """The sizes are well above what the sockets buffer."""
+    run = home.start()
+    large = b"x" * (1 << 20)
+    run.call("SET", "large", large)
+    sender = run.connect()
+    sender.send_raw(encode("GET", "large") * 40)
+    assert sender.read() == large
+    with run.disk.being("full"):
+        sender.send("INCR", "count")
+        run.await_info("aof_last_write_status", "err")
+        assert all(sender.read() == large for _ in range(15))
+        sender.send("PING")
+    sender.send_raw(encode("EXISTS", large) * 40)
+    assert [sender.read() for _ in range(66)][24:] == [1, PONG, *[0] * 40]
 
 
 def test_a_disk_that_fills_gradually_refuses_a_write_and_strands_none(home):

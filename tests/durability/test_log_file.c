@@ -2,6 +2,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/mem.h"
 #include "server/storage/log/disk.h"
 #include "server/storage/log/manifest.h"
 #include "tests/unit/base/checks.h"
@@ -35,6 +36,11 @@ static void make_sample(struct sample *sample, size_t count, size_t most_bytes) 
     }
     sample->offsets[count] = sample->bytes.len;
     buffer_free(&commands);
+}
+
+static struct buffer copy_of(const struct buffer *bytes) {
+    return (struct buffer){memcpy(mem_alloc(bytes->len), bytes->data, bytes->len), bytes->len,
+                           bytes->len};
 }
 
 /* Whatever has been done to the file, only the records that were written come out, in order. */
@@ -85,8 +91,7 @@ static void a_file_that_is_cut_or_zeroed_from_anywhere_is_only_torn(void **state
     (void)state;
     struct sample sample;
     make_sample(&sample, 20, 80);
-    struct buffer zeroed = {0};
-    buffer_append(&zeroed, sample.bytes.data, sample.bytes.len);
+    struct buffer zeroed = copy_of(&sample.bytes);
     for (size_t cut = sample.bytes.len; cut-- > 0;) {
         size_t whole = records_before(&sample, cut);
         struct log_end end = read_as(&sample, (struct slice){sample.bytes.data, cut});
@@ -107,8 +112,7 @@ static void a_changed_bit_before_the_last_record_is_never_taken_for_a_tear(void 
     (void)state;
     struct sample sample;
     make_sample(&sample, 12, 700);
-    struct buffer changed = {0};
-    buffer_append(&changed, sample.bytes.data, sample.bytes.len);
+    struct buffer changed = copy_of(&sample.bytes);
     for (size_t at = 0; at < sample.offsets[sample.count - 1]; at++) {
         changed.data[at] = (char)(changed.data[at] ^ 1 << random_below(&randomness, 8));
         enum log_verdict verdict = read_as(&sample, buffer_slice(&changed)).verdict;
@@ -151,8 +155,7 @@ static void a_mangled_file_gives_only_a_prefix_of_what_was_written(void **state)
     for (long round = rounds(); round > 0; round--) {
         struct sample sample;
         make_sample(&sample, 1 + random_below(&randomness, 80), 60);
-        struct buffer mangled = {0};
-        buffer_append(&mangled, sample.bytes.data, sample.bytes.len);
+        struct buffer mangled = copy_of(&sample.bytes);
         for (uint64_t times = 1 + random_below(&randomness, 3); times > 0; times--)
             mangle(&mangled);
         struct log_end end = read_as(&sample, buffer_slice(&mangled));
@@ -175,8 +178,7 @@ static void a_manifest_is_whole_only_as_it_was_printed(void **state) {
     assert_false(manifest_has_mark(&parsed, (struct file_mark){1, ~UINT64_C(1)}));
 
     for (long round = rounds(); round > 0; round--) {
-        struct buffer mangled = {0};
-        buffer_append(&mangled, text.data, text.len);
+        struct buffer mangled = copy_of(&text);
         mangle(&mangled);
         assert_int_equal(manifest_parse(buffer_slice(&mangled), &parsed) == LOG_WHOLE,
                          slice_equal(buffer_slice(&mangled), buffer_slice(&text)));

@@ -173,10 +173,3 @@ def test_a_pipeline_shares_its_writes_and_syncs(home):
     before = run.disk.count(*STEPS)
     assert run.client.pipeline(("INCR", "count") for _ in range(500))[-1] == 500
     assert run.disk.count(*STEPS) - before <= 20
-
-
-def test_a_client_may_send_everything_before_it_reads_anything(home):
-    run = home.start("--appendfsync", "always")
-    large = b"x" * 100_000
-    replies = run.client.pipeline([("INCR", "count"), ("ECHO", large)] * 300)
-    assert replies[-2:] == [300, large]

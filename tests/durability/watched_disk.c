@@ -36,6 +36,8 @@ static _Thread_local bool was_cut_short;
 
 __attribute__((constructor)) static void begin(void) {
     trace_path = getenv("DISK_TRACE");
+    if (trace_path == NULL)
+        abort();
     trace = open(trace_path, O_WRONLY | O_APPEND | O_CLOEXEC);
     const char *step = getenv("DISK_FAILS_AT");
     fails_at = step ? strtol(step, NULL, 10) : 0;
