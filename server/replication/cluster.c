@@ -9,7 +9,7 @@ static void run_disabled(struct call *call) {
 #define DISABLED(name, arity, flags, categories, version)                  \
     {                                                                      \
         name, run_disabled, arity, ROUTE_LOOP, flags, categories,          \
-            .group = "cluster", .since = version,                          \
+            .group = "cluster", .since = (version),                        \
             .summary = "Answers that the server is not part of a cluster." \
     }
 

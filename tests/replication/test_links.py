@@ -263,6 +263,12 @@ def test_redis_cli_takes_a_backup(start, rng, tmp_path, diskless):
     assert contents(start("redis", "--dir", tmp_path)) == contents(capr)
     assert capr.info("repl_backlog_active") == "0"
 
+    capr.call("FUNCTION", "LOAD", "#!lua name=l\nredis.register_function('f', function() end)")
+    command[3] = "--functions-rdb"
+    subprocess.run(command, check=True, capture_output=True, timeout=60)
+    redis = start("redis", "--dir", tmp_path)
+    assert (contents(redis), redis.call("FCALL", "f", 0)) == ({}, Null.BULK)
+
 
 def test_hash_field_expiry_is_refused_by_name_towards_redis(start):
     primary, redis = start("capr"), start("redis")

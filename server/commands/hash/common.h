@@ -10,8 +10,8 @@ extern const struct command hash_reads_family[];
 extern const struct command hash_writes_family[];
 extern const struct command hash_expiry_family[];
 
-/* A hash's `purging`, for a call. */
-void record_purged_field(void *call, struct pack_element name);
+/* A hash's `purging`. Its context is the call. */
+void record_purged_field(void *context, struct pack_element name);
 
 /* Opens the command's key, or replies WRONGTYPE and returns false. */
 static inline bool lookup_hash(struct call *call, enum lookup_purpose purpose, struct hash *hash) {
