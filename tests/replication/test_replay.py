@@ -113,8 +113,9 @@ def test_a_write_that_found_a_key_expired_comes_after_its_deletion(start, placem
     primary, replicas = with_both_replicas(start, *placement)
     client = primary.connect()
     for index, ending in enumerate([[], [], [["SWAPDB", 0, 1]], [["SWAPDB", 0, 1]], []]):
-        names = [f"{name}:{index}" for name in ("source", "count", "blind", "union", "moved")]
-        source, count, blind, union, _ = names
+        names = [f"{name}:{index}" for name in ("source", "count", "blind", "union")]
+        source, count, blind, union = names
+        client.call("SADD", "kept", "stays")
         client.pipeline([["SADD", source, "gone"], ["SET", count, 40], ["SET", blind, 1]])
         client.queue(
             [["SUNIONSTORE", union, source, "kept"], ["INCR", count], ["SET", blind, 2], *ending]
@@ -122,7 +123,7 @@ def test_a_write_that_found_a_key_expired_comes_after_its_deletion(start, placem
         deadline = now_ms(primary.client) + 3
         primary.client.pipeline([["PEXPIREAT", name, deadline] for name in names[:3]])
         wait_past(primary.client, deadline)
-        assert client.call("EXEC")[:2] == [0, 1]
+        assert client.call("EXEC")[:2] == [1, 1]
     for replica in replicas:
         replica.assert_equals(primary)
 
