@@ -140,6 +140,6 @@ void handoff_finish(struct job *job) {
     job->user = NULL;
     if (job->kind->finish)
         job->kind->finish(job);
-    else
+    else if (job->session)
         finish_block(job->session, job);
 }

@@ -5,6 +5,7 @@ import hashlib
 import pytest
 
 from harness.resp import OK, Error, Null
+from harness.wait import wait_until
 from script.steering import each_way, runner_for
 
 SHA = hashlib.sha1(b"return 1").hexdigest()
@@ -165,6 +166,22 @@ def test_select_stays_inside_the_script(client, way):
     script = "redis.call('SELECT', 1) redis.call('SET', 'k', 1) return redis.call('GET', 'k')"
     assert runner_for(client, way)("EVAL", script, 0) == b"1"
     assert client.pipeline([("GET", "k"), ("SELECT", 1), ("GET", "k")]) == [Null.BULK, OK, b"1"]
+
+
+def test_a_replica_gets_functions_and_what_set_repl_lets_through(server, client, start_server):
+    replica = start_server("--replicaof", "127.0.0.1", server.port).connect()
+    wait_until(lambda: replica.info("replication")["master_link_status"] == "up", "it is linked")
+    client.call("FUNCTION", "LOAD", DESCRIBED)
+    script = """
+        for _, name in ipairs{'NONE', 'AOF', 'REPLICA', 'ALL'} do
+            redis.set_repl(redis['REPL_' .. name])
+            redis.call('SADD', 'x', name)
+        end"""
+    client.call("EVAL", script, 0)
+    wait_until(lambda: replica.call("EXISTS", "x") == 1, "the script's writes arrive")
+    assert sorted(replica.call("FCALL", "reads", 1, "smembers")) == [b"ALL", b"REPLICA"]
+    for writer in (script, "#!lua\nreturn 1"):
+        assert replica.call("EVAL", writer, 0).code == "READONLY"
 
 
 def test_numbers_become_text_and_back_as_in_redis(client, redis):

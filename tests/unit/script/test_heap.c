@@ -35,11 +35,11 @@ static void resize_at_random(struct heap *heap, struct model *model, size_t most
     unsigned char *bytes = heap_resize(heap, model->blocks[index].bytes, old_size, size);
     assert_true((bytes != NULL) == (size != 0));
     size_t kept = size < old_size ? size : old_size;
-    if (kept) {
+    if (bytes && kept) {
         assert_int_equal(bytes[0], (unsigned char)index);
         assert_int_equal(memcmp(bytes, bytes + 1, kept - 1), 0);
     }
-    if (size)
+    if (bytes)
         memset(bytes, (int)index, size);
     model->blocks[index].bytes = bytes;
     model->blocks[index].size = size;
