@@ -1,6 +1,7 @@
 #include "server/admin/describe.h"
 
 #include "server/admin/syntax.h"
+#include "server/admin/tips.h"
 #include "server/commands/categories.h"
 
 /* ---- Sets of names. Each table is in the order in which Redis reports it. ---- */
@@ -26,6 +27,7 @@ static const struct bit_name flag_names[] = {
     {CMD_STALE, "stale"},
     {CMD_SKIP_MONITOR, "skip_monitor"},
     {CMD_SKIP_SLOWLOG, "skip_slowlog"},
+    {CMD_ASKING, "asking"},
     {CMD_FAST, "fast"},
     {CMD_NO_AUTH, "no_auth"},
     {CMD_NO_MANDATORY_KEYS, "no_mandatory_keys"},
@@ -194,6 +196,15 @@ static void write_key_specs(struct resp_writer *out, const struct command *comma
     write_moving_specs(out, command->moving_keys);
 }
 
+static void write_tips(struct resp_writer *out, const char *const *tips) {
+    size_t count = 0;
+    while (tips[count])
+        count++;
+    resp_set(out, count);
+    for (size_t i = 0; i < count; i++)
+        resp_text(out, tips[i]);
+}
+
 void describe_command(struct resp_writer *out, const struct command *command) {
     resp_array(out, 10);
     resp_text(out, command->name);
@@ -204,7 +215,7 @@ void describe_command(struct resp_writer *out, const struct command *command) {
     resp_integer(out, command->keys.last);
     resp_integer(out, command->keys.step);
     write_categories(out, command_categories(command));
-    resp_set(out, 0); /* tips, which tell a cluster's clients where to send it */
+    write_tips(out, tips_of(command));
     write_key_specs(out, command);
 
     size_t subcommands = count_subcommands(command);

@@ -20,3 +20,4 @@ extern const struct command config_family[];
 extern const struct command conflicts_family[];
 extern const struct command connection_family[];
 extern const struct command info_family[];
+extern const struct command internals_family[];

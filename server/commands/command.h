@@ -36,12 +36,13 @@ enum command_flag {
     CMD_NO_AUTH = 1 << 9,
     CMD_NO_MULTI = 1 << 10,
     CMD_ALLOW_BUSY = 1 << 11,
-    CMD_NO_ASYNC_LOADING = 1 << 20,
     CMD_PUBSUB = 1 << 12,
     CMD_BLOCKING = 1 << 13,
     CMD_SKIP_MONITOR = 1 << 14,
     CMD_NO_MANDATORY_KEYS = 1 << 15,
     CMD_SCRIPT = 1 << 16, /* not Redis's: it runs a script, which may write without CMD_WRITE */
+    CMD_NO_ASYNC_LOADING = 1 << 20,
+    CMD_ASKING = 1 << 21,
 };
 
 /* The ACL categories that the flags do not imply. */

@@ -136,14 +136,19 @@ static void run_restore(struct call *call) {
     resp_ok(call->out);
 }
 
+static const char restore_syntax[] = "key ttl:integer serialized-value [REPLACE] [ABSTTL] "
+                                     "[IDLETIME seconds:integer] [FREQ frequency:integer]";
+
 const struct command dump_family[] = {
     {"dump", run_dump, 2, ROUTE_SHORT, CMD_READONLY, ACL_KEYSPACE,
      .keys = {1, 1, 1, KEY_RO | KEY_ACCESS}, .group = "generic", .since = "2.6.0", .syntax = "key",
      .summary = "Gives a key's value in the form that RESTORE takes, here or in Redis."},
     {"restore", run_restore, -4, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM, ACL_KEYSPACE | ACL_DANGEROUS,
      .keys = {1, 1, 1, KEY_OW | KEY_UPDATE}, .group = "generic", .since = "2.6.0",
-     .syntax = "key ttl:integer serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds:integer] "
-               "[FREQ frequency:integer]",
-     .summary = "Gives a key a value that DUMP has made."},
+     .syntax = restore_syntax, .summary = "Gives a key a value that DUMP has made."},
+    {"restore-asking", run_restore, -4, ROUTE_SHORT, CMD_WRITE | CMD_DENYOOM | CMD_ASKING,
+     ACL_KEYSPACE | ACL_DANGEROUS, .keys = {1, 1, 1, KEY_OW | KEY_UPDATE}, .group = "server",
+     .since = "3.0.0", .syntax = restore_syntax,
+     .summary = "RESTORE, as a node of a Redis Cluster sends it for MIGRATE."},
     {0},
 };

@@ -24,7 +24,7 @@ NEWER_ARITIES = {b"command|getkeys": -3, b"command|getkeysandflags": -3}
 NEWER_ARITIES |= {b"multi": -1, b"zrank": -3, b"zrevrank": -3}
 NEWER_SYNTAXES = {b"hscan", b"multi", b"pfmerge", b"xinfo|stream"}
 
-ARITY, TIPS, KEY_SPECS, SUBCOMMANDS = 1, 7, 8, 9
+ARITY, KEY_SPECS, SUBCOMMANDS = 1, 8, 9
 
 
 def items(reply):
@@ -40,10 +40,10 @@ def docs_of(client, name):
 
 
 def comparable(row):
-    """A row without tips and notes, which are not reported, and subcommands, which have rows."""
+    """A row without notes, which are not reported, and subcommands, which have rows."""
     specs = [pairs(spec) for spec in items(row[KEY_SPECS])]
     return [
-        *row[:TIPS],
+        *row[:KEY_SPECS],
         [{name: value for name, value in spec.items() if name != b"notes"} for spec in specs],
         [type(field) for field in row],
     ]
@@ -82,6 +82,7 @@ def test_arguments_have_the_shape_that_redis_gives(server, redis):
     # The oracle groups the arguments of these in a way that a row's syntax cannot say.
     regrouped = {
         b"migrate",
+        b"module|loadex",
         b"client|kill",
         b"client|list",
         b"config|get",
@@ -149,7 +150,7 @@ def test_a_filter_keeps_what_it_keeps_in_redis(condition, client, redis):
     assert sorted(n for n in client.call(*command) if n not in NEWER_COMMANDS) == sorted(expected)
 
 
-@pytest.mark.parametrize("parent", ["CLIENT", "COMMAND", "CONFIG", "CONFLICTS", "PUBSUB"])
+@pytest.mark.parametrize("parent", ["CLIENT", "COMMAND", "CONFIG", "CONFLICTS", "MODULE", "PUBSUB"])
 def test_help_lists_every_subcommand(parent, client):
     lines = client.call(parent, "HELP")
     assert all(isinstance(line, Simple) for line in lines)

@@ -1,4 +1,4 @@
-"""The standalone cases of tair-opensource/compatibility-test-suite-for-redis, up to Redis 7.2."""
+"""The standalone cases of tair-opensource/compatibility-test-suite-for-redis."""
 
 import json
 import re
@@ -10,18 +10,7 @@ from harness.settings import SHARED_DATA
 from server.engine import each_placement
 
 SUITE = SHARED_DATA / "public" / "compatibility" / "cts.json"
-NEWEST_VERSION = (7, 2, 0)
-
-# A case runs if the server has its commands. These may not drop out that way.
-REQUIRED_COMMANDS = """
-    append decr decrby get getdel getex getrange getset incr incrby incrbyfloat lcs mget mset
-    msetnx psetex set setex setnx setrange strlen substr
-    copy del exists expire expireat expiretime keys move persist pexpire pexpireat pexpiretime
-    pttl randomkey rename renamenx scan touch ttl type unlink
-    dbsize flushall flushdb swapdb
-    discard exec multi unwatch watch
-    eval eval_ro evalsha evalsha_ro fcall fcall_ro function script
-"""
+STANDALONE_CASES = 353
 
 
 def split(line, binary):
@@ -49,25 +38,17 @@ def unordered(value):
     return sorted(map(unordered, value), key=repr) if isinstance(value, list) else value
 
 
-def applies(case):
-    version = tuple(map(int, case["since"].split(".")))
-    return version <= NEWEST_VERSION and not case.get("skipped") and case.get("tags") != "cluster"
-
-
 @pytest.mark.skipif(not SUITE.exists(), reason=f"{SUITE} is absent")
 @each_placement
-def test_every_case_whose_commands_exist_passes(start_server, placement):
+def test_every_standalone_case_passes(start_server, placement):
+    """That includes the one which the suite marks as skipped."""
+    cases = [case for case in json.loads(SUITE.read_text()) if case.get("tags") != "cluster"]
+    assert len(cases) == STANDALONE_CASES
     server = start_server(*placement)
     admin = server.connect()
-    commands_run = set()
     failures = []
-    for case in filter(applies, json.loads(SUITE.read_text())):
+    for case in cases:
         commands = [split(line, case.get("command_binary")) for line in case["command"]]
-        names = {command[0].decode().lower() for command in commands}
-        if not all(isinstance(info, list) for info in admin.call("COMMAND", "INFO", *names)):
-            continue
-        commands_run |= names
-
         assert admin.call("FLUSHALL") == OK
         with server.connect() as client:
             replies = [as_json(client.call(*command)) for command in commands]
@@ -75,6 +56,4 @@ def test_every_case_whose_commands_exist_passes(start_server, placement):
         expected = case["result"][: len(commands)]  # a few cases list a result too many
         if list(map(arrange, replies)) != list(map(arrange, expected)):
             failures.append(f"{case['command']} gave {replies}, not {expected}")
-
     assert not failures, "\n".join(failures)
-    assert set(REQUIRED_COMMANDS.split()) - commands_run == set()
