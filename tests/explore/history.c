@@ -76,6 +76,26 @@ static bool could_see(const struct history *history, const struct history_read *
     return read->is_presence ? !value.id == !read->value.id : datum_equal(value, read->value);
 }
 
+/* The version that `txn` wrote, if it is later than the one that was read; otherwise that one. */
+static unsigned version_after(const struct history *history, const struct history_read *read,
+                              unsigned txn) {
+    unsigned version = history->latest[read->object];
+    while (version > read->version && history->versions[read->object][version].txn != txn)
+        version--;
+    return version;
+}
+
+void history_carry_reads(struct history *history, unsigned first_read, unsigned swapper) {
+    for (unsigned i = first_read; i < history->read_count; i++) {
+        const struct history_read *read = &history->reads[i];
+        if (!could_see(history, read, read->version) ||
+            !could_see(history, read, version_after(history, read, swapper)))
+            return;
+    }
+    for (unsigned i = first_read; i < history->read_count; i++)
+        history->reads[i].version = version_after(history, &history->reads[i], swapper);
+}
+
 static bool reads_are_legal(const struct history *history, struct buffer *why) {
     for (unsigned i = 0; i < history->read_count; i++) {
         const struct history_read *read = &history->reads[i];

@@ -74,6 +74,10 @@ void history_add_read(struct history *history, struct history_read read);
 void history_add_version(struct history *history, unsigned txn, unsigned object,
                          struct datum value);
 
+/* Two swaps can bring back what a reader saw. So if all the reads from `first_read` on that came
+ * before `swapper`'s writes would see the same after them, they count as reads of those. */
+void history_carry_reads(struct history *history, unsigned first_read, unsigned swapper);
+
 enum history_verdict {
     HISTORY_OPAQUE,
     HISTORY_ILLEGAL_READ,

@@ -160,6 +160,18 @@ TEST(a_version_is_absent_only_after_its_deadline) {
                    "T2 read x as 0, but it held 1 until 5, and the time was 5");
 }
 
+TEST(reads_are_carried_past_a_swap_only_if_it_brought_them_all_back) {
+    parse("w1(x,1) c1 r2(x,1) w3(x,2) c3 w4(x,1) w4(y,4) c4 r2(y,4) c2");
+    expect_verdict(HISTORY_CYCLE, "T2 -rw(x)-> T3 -ww(x)-> T4 -wr(y)-> T2");
+    history_carry_reads(&history, 0, 3);
+    expect_verdict(HISTORY_OPAQUE, "");
+
+    parse("w1(x,1) c1 r2(x,1) r2(z,0) w3(x,2) c3 w4(x,1) w4(y,4) w4(z,4) c4 r2(y,4) c2");
+    history_carry_reads(&history, 0, 3);
+    assert_int_equal(history.reads[0].version, 1);
+    expect_verdict(HISTORY_CYCLE, "T2 -rw(z)-> T4 -wr(y)-> T2");
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_papers_h1_is_opaque_while_t1_is_live),
@@ -176,6 +188,7 @@ int main(void) {
         cmocka_unit_test(two_snapshots_may_not_disagree_on_the_order_of_two_writes),
         cmocka_unit_test(an_insert_spoils_a_count_and_a_new_value_does_not),
         cmocka_unit_test(a_version_is_absent_only_after_its_deadline),
+        cmocka_unit_test(reads_are_carried_past_a_swap_only_if_it_brought_them_all_back),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

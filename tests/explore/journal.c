@@ -17,6 +17,7 @@ struct replay {
     const struct journal *journal;
     unsigned txn;
     unsigned first_read;
+    bool has_swapped;
     struct alias aliases[CLOCK];
     struct alias saved[CLOCK];
 };
@@ -24,17 +25,19 @@ struct replay {
 static struct history history;
 static uint32_t events;
 static uint64_t after_snapshot[HISTORY_MAX_TXNS];
+static unsigned swaps[MAX_JOBS]; /* the transactions that committed one, in order */
+static unsigned swap_count;
 
 const struct history *journal_reset(void) {
     history_reset(&history, object_names);
     history.versions[CLOCK][0].value.id = START_MS;
-    events = 0;
+    events = swap_count = 0;
     return &history;
 }
 
 void journal_begin(struct journal *journal, const struct job *job) {
     journal->job = job;
-    journal->rollbacks = 0;
+    journal->rollbacks = journal->swap_seen = journal->swap_passed = 0;
     journal->began = journal->last_acted = journal->last_acted_before = ++events;
     journal->is_committed = false;
     journal->sight = (struct sight){0};
@@ -52,6 +55,8 @@ static void follow_last_part(struct journal *journal) {
 void journal_look(struct journal *journal, unsigned objects, uint64_t snapshot) {
     /* The first rollback alone can open a snapshot. */
     journal->has_looked_afresh |= snapshot == 0 || journal->rollbacks == 1;
+    for (unsigned i = 0; i < swap_count && (!snapshot || after_snapshot[swaps[i]] < snapshot); i++)
+        journal->swap_seen = swaps[i];
     for (; objects; objects &= objects - 1) {
         unsigned object = (unsigned)__builtin_ctz(objects);
         unsigned version = snapshot ? 0 : history.latest[object];
@@ -88,6 +93,7 @@ void journal_act(struct journal *journal, unsigned step, struct action action, u
     struct journal_step *log = &journal->steps[step];
     log->entries[log->count].action = action;
     log->entries[log->count++].sight = journal->sight;
+    journal->swap_passed = journal->swap_seen;
     journal_see_time(journal, now_ms);
 }
 
@@ -139,6 +145,7 @@ static void replay_membership(const struct replay *replay, const struct sight *s
 }
 
 static void replay_swap(struct replay *replay) {
+    replay->has_swapped = true;
     for (unsigned key = 0; key < KEYS; key++) {
         struct alias alias = replay->aliases[key];
         replay->aliases[key] = replay->aliases[KEYS + key];
@@ -196,6 +203,7 @@ static void replay_journal(struct replay *replay, const struct journal *journal,
     unsigned part = job->kind == JOB_TRANSACTION ? journal->rollbacks + 1 : 0;
     replay->journal = journal;
     replay->first_read = history.read_count;
+    replay->has_swapped = false;
     replay->txn = history_add_txn(
         &history, (struct history_txn){job->number, part, journal->began, ended, journal->now_ms});
     for (unsigned object = 0; object < CLOCK; object++)
@@ -206,6 +214,8 @@ static void replay_journal(struct replay *replay, const struct journal *journal,
         for (unsigned i = 0; i < log->count; i++)
             replay_action(replay, &log->entries[i].sight, &log->entries[i].action);
     }
+    if (journal->swap_passed)
+        history_carry_reads(&history, replay->first_read, journal->swap_passed);
     read_clock(replay->txn, journal->now_ms);
 }
 
@@ -221,7 +231,10 @@ void journal_roll_back(struct journal *journal, uint32_t now_ms) {
 void journal_commit(struct journal *journal, uint32_t now_ms, uint64_t snapshot) {
     struct replay replay;
     journal_see_time(journal, now_ms);
+    journal->swap_passed = journal->swap_seen;
     replay_journal(&replay, journal, UINT32_MAX);
+    if (replay.has_swapped)
+        swaps[swap_count++] = replay.txn;
     journal->is_committed = true;
     journal->txn = replay.txn;
     after_snapshot[replay.txn] = snapshot;

@@ -29,6 +29,8 @@ struct journal {
     uint32_t last_acted; /* in it */
     uint32_t last_acted_before;
     uint32_t now_ms;
+    unsigned swap_seen;   /* the last that its latest look came after, in the history; or 0 */
+    unsigned swap_passed; /* the same, when it last acted */
     bool has_looked_afresh;
     bool is_committed;
     unsigned txn; /* in the history, once it is committed */
