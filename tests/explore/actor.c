@@ -276,6 +276,40 @@ static bool run_work(struct actor *actor, const struct job *job) {
     return outcome != STM_WATCH_BROKEN;
 }
 
+/* ---- Walks ---- */
+
+struct walker {
+    struct journal *journal;
+    uint32_t now_ms;
+    struct datum found[FIRST_CELL];
+};
+
+/* The log is cut at this very moment, so a walk must show it, and not just any consistent one. */
+static void look_at_every_key(void *journal) {
+    journal_look(journal, (1U << FIRST_CELL) - 1, 0);
+}
+
+static struct datum recall(void *context, struct action action) {
+    struct walker *walker = context;
+    action.value = walker->found[action.target];
+    journal_act(walker->journal, 0, action, walker->now_ms);
+    return action.value;
+}
+
+static void run_walk(struct actor *actor, const struct job *job) {
+    struct walker walker = {actor->journal};
+    scheduler_mark(EVENT_BEGIN);
+    journal_begin(walker.journal, job);
+    struct stm_walk *walk = stm_walk_open(actor->thread, look_at_every_key, walker.journal);
+    walker.now_ms = (uint32_t)stm_walk_time(walk);
+    objects_walk(walk, walker.found);
+    stm_walk_close(walk);
+    program_step(job, 0, walker.journal->locals, 0, recall, &walker);
+    journal_commit(walker.journal, walker.now_ms, 0);
+    scheduler_mark(EVENT_END);
+    journal_end(walker.journal);
+}
+
 bool actor_run(struct actor *actor, const struct job *job, struct journal *journal) {
     actor->journal = journal;
     journal->is_committed = false;
@@ -285,6 +319,8 @@ bool actor_run(struct actor *actor, const struct job *job, struct journal *journ
         journal_tick(job, (uint32_t)now_ms);
     } else if (job->kind == JOB_REAP) {
         stm_reap(actor->thread, SIZE_MAX);
+    } else if (job->kind == JOB_WALK) {
+        run_walk(actor, job);
     } else {
         return run_work(actor, job);
     }

@@ -20,6 +20,7 @@ enum feature {
     LOOPS,
     MOSTLY_REPAIRS,
     STEPWISE,
+    WALKS,
     FEATURES,
 };
 
@@ -149,6 +150,8 @@ static void emit_thread(struct generator *g, bool is_first) {
         } else if (may_reap && draws(g, EXPIRY, 6)) {
             emit(g, "reap");
             g->has_reaper = true;
+        } else if (!is_loop && draws(g, WALKS, 6)) {
+            emit(g, "walk");
         } else if ((is_loop || !is_short) && draws(g, STEPWISE, 2)) {
             emit_stepwise(g, is_loop);
         } else if (is_short) {

@@ -194,3 +194,14 @@ struct datum objects_perform(struct stm_txn *txn, struct action action) {
     }
     return action.value;
 }
+
+void objects_walk(struct stm_walk *walk, struct datum *found) {
+    for (struct stm_batch batch; stm_walk_next(walk, &batch);) {
+        for (size_t i = 0; i < batch.count; i++) {
+            unsigned key = (unsigned)(stm_entry_name(batch.entries[i]).data[0] - 'a');
+            if (found[batch.db * KEYS + key].id)
+                verdict_fail("illegal-read", "a walk met a key twice");
+            found[batch.db * KEYS + key] = value_of(batch.entries[i]);
+        }
+    }
+}

@@ -151,6 +151,17 @@ const struct scenario scenarios[] = {
      "partial: get b; get c || short: put b || abort snapshot: get c; get b || short: put c",
      STM_COUNT_VERSIONS_STASHED, 2, SLOW},
 
+    /* Walks, which write the server's snapshots. */
+    {"walk", "put a, put b, put c => walk || short: edit a, del b, put d | short: put b, edit c",
+     STM_COUNT_VERSIONS_STASHED, ALL},
+    {"walk-and-flush", "put b, boxed C => walk || abort: edit C; swap; flush 1 | short: edit c",
+     STM_COUNT_VERSIONS_STASHED, ALL},
+    {"walk-and-expiry", "brief b, lasting c => walk || tick | tick | reap",
+     STM_COUNT_VERSIONS_STASHED, ALL},
+    {"walk-beside-a-snapshot", "put b => walk || abort snapshot: get b || short: put b",
+     STM_COUNT_VERSIONS_STASHED, 2},
+    {"two-walks", "put b => walk || walk || short: put b", STM_COUNT_VERSIONS_STASHED, 2},
+
     /* Brief transactions, and steps that are scripts. */
     {"brief-crosswise", "abort brief: edit a, edit b || abort brief: edit b, edit a",
      STM_COUNT_COMMITS, 2},

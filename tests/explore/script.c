@@ -1,5 +1,6 @@
 #include "tests/explore/script.h"
 
+#include <assert.h>
 #include <ctype.h>
 #include <limits.h>
 #include <stdio.h>
@@ -106,6 +107,8 @@ static unsigned parse_kind(const char **at, struct script *script, struct job *j
         job->kind = JOB_TICK;
     else if (accept(at, "reap"))
         job->kind = JOB_REAP;
+    else if (accept(at, "walk"))
+        job->kind = JOB_WALK;
     else if (accept(at, "abort"))
         job->policy = STM_ABORT;
     else if (accept(at, "partial"))
@@ -156,10 +159,19 @@ static struct job *add_job(struct script *script, const char *at) {
     return job;
 }
 
+static void get_every_key(struct job *job) {
+    static_assert((int)FIRST_CELL <= (int)MAX_OPERATIONS, "one step can get every key");
+    struct script_step *step = &job->steps[job->step_count++];
+    for (uint8_t object = 0; object < FIRST_CELL; object++)
+        step->operations[step->count++] = (struct operation){VERB_GET, object, ALWAYS};
+}
+
 static void parse_job(const char **at, struct script *script) {
     struct job *job = add_job(script, *at);
     unsigned fewest_steps = parse_kind(at, script, job);
-    if (job->kind == JOB_TICK || job->kind == JOB_REAP)
+    if (job->kind == JOB_WALK)
+        get_every_key(job);
+    if (job->kind != JOB_TRANSACTION && job->kind != JOB_SHORT)
         return;
     while (parse_option(at, script, job)) {
     }

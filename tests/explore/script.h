@@ -73,6 +73,7 @@ enum job_kind {
     JOB_SHORT,
     JOB_TICK,
     JOB_REAP,
+    JOB_WALK, /* its one step gets every key */
 };
 
 struct job {
