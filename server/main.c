@@ -18,13 +18,8 @@
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
 static const struct service *const services[] = {
-    &access_service,
-    &migration_service,
-    &durability_service,
-    &replication_service,
-    &http_service,
-    &password_service, /* this one stays last */
-    NULL,
+    &access_service,      &migration_service, &durability_service,
+    &replication_service, &http_service,      NULL,
 };
 
 int main(int argc, char **argv) {

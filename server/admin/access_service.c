@@ -1,6 +1,5 @@
 #include "server/admin/access_service.h"
 
-#include "base/mem.h"
 #include "server/access/absent.h"
 #include "server/access/access.h"
 #include "server/access/denials.h"
@@ -94,14 +93,31 @@ static void describe_client(void *facts, struct session *session, uint64_t clien
     text->len -= text->len > 0; /* its newline */
 }
 
+static struct buffer adopted_password;
+
+/* Taking a password back would lose those that ACL has given, and could leave the server open. For
+ * the same reason, setting it to what it already is does nothing. */
+static void adopt_password(void *context) {
+    const struct config *config = context;
+    struct buffer password = config_text(&config->access.password);
+    if (!slice_equal(buffer_slice(&password), buffer_slice(&adopted_password)))
+        users_set_default_password(buffer_slice(&password));
+    buffer_free(&adopted_password);
+    adopted_password = password;
+}
+
 static bool start(struct server_facts *facts, void **state) {
     (void)state;
     struct buffer why = {0};
     users_init(facts->hub);
     bool has_started = rename_commands(&facts->config->access.renamed_commands, &why) &&
                        load_users(facts->config, &why);
-    if (!has_started)
+    if (has_started) {
+        adopted_password = config_text(&facts->config->access.password);
+        settings_adopt("requirepass", adopt_password, facts->config);
+    } else {
         log_warning("Cannot start: %s", why.data);
+    }
     buffer_free(&why);
 
     denials_init(facts->config, describe_client, facts);
@@ -119,41 +135,7 @@ static void finish(void *state) {
     (void)state;
     denials_clear();
     users_free();
+    buffer_free(&adopted_password);
 }
 
 const struct service access_service = {start, .report = report, .finish = finish};
-
-/* ---- CONFIG SET requirepass ---- */
-
-struct password_follower {
-    const struct config *config;
-    struct buffer applied;
-};
-
-/* Setting it to what it already is leaves alone the passwords that ACL has given. */
-static bool follow_password(void *context, struct buffer *why) {
-    (void)why;
-    struct password_follower *follower = context;
-    struct buffer password = config_text(&follower->config->access.password);
-    if (!slice_equal(buffer_slice(&password), buffer_slice(&follower->applied)))
-        users_set_default_password(buffer_slice(&password));
-    buffer_free(&follower->applied);
-    follower->applied = password;
-    return true;
-}
-
-static bool start_following(struct server_facts *facts, void **state) {
-    struct password_follower *follower = *state = mem_alloc(sizeof *follower);
-    *follower =
-        (struct password_follower){facts->config, config_text(&facts->config->access.password)};
-    settings_follow("requirepass", follow_password, follower);
-    return true;
-}
-
-static void finish_following(void *state) {
-    struct password_follower *follower = state;
-    buffer_free(&follower->applied);
-    free(follower);
-}
-
-const struct service password_service = {start_following, .finish = finish_following};

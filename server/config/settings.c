@@ -15,7 +15,8 @@ enum {
 
 static struct follower {
     const struct setting *setting;
-    settings_follow_fn *follow;
+    settings_follow_fn *follow; /* it has one of these two */
+    settings_adopt_fn *adopt;
     void *context;
 } followers[MOST_FOLLOWERS];
 static size_t follower_count;
@@ -145,10 +146,19 @@ static bool parse_pairs(struct config *config, const struct slice *pairs, size_t
     return true;
 }
 
-void settings_follow(const char *name, settings_follow_fn *follow, void *context) {
+static void add_follower(const char *name, struct follower follower) {
     const struct setting *setting = settings_find(slice_of(name));
     assert(setting && follower_count < MOST_FOLLOWERS);
-    followers[follower_count++] = (struct follower){settings_principal(setting), follow, context};
+    follower.setting = settings_principal(setting);
+    followers[follower_count++] = follower;
+}
+
+void settings_follow(const char *name, settings_follow_fn *follow, void *context) {
+    add_follower(name, (struct follower){.follow = follow, .context = context});
+}
+
+void settings_adopt(const char *name, settings_adopt_fn *adopt, void *context) {
+    add_follower(name, (struct follower){.adopt = adopt, .context = context});
 }
 
 static bool is_named(const struct setting *setting, const struct slice *pairs, size_t count) {
@@ -163,11 +173,18 @@ static bool is_named(const struct setting *setting, const struct slice *pairs, s
 static size_t tell_followers(const struct slice *pairs, size_t count, size_t limit,
                              struct buffer *why) {
     for (size_t i = 0; i < limit; i++) {
-        if (is_named(followers[i].setting, pairs, count) &&
+        if (followers[i].follow && is_named(followers[i].setting, pairs, count) &&
             !followers[i].follow(followers[i].context, why))
             return i;
     }
     return limit;
+}
+
+static void tell_adopters(const struct slice *pairs, size_t count) {
+    for (size_t i = 0; i < follower_count; i++) {
+        if (followers[i].adopt && is_named(followers[i].setting, pairs, count))
+            followers[i].adopt(followers[i].context);
+    }
 }
 
 static void take_back(struct config *config, const struct slice *pairs, size_t count,
@@ -191,6 +208,8 @@ static bool apply_pairs(struct config *config, const struct slice *pairs, size_t
     if (told < follower_count) {
         refusal->name = slice_of(followers[told].setting->name);
         take_back(config, pairs, count, old_values, told);
+    } else {
+        tell_adopters(pairs, count);
     }
     for (size_t i = 0; i < count; i++)
         buffer_free(&old_values[i]);

@@ -65,6 +65,11 @@ bool settings_assign(struct config *config, const struct setting *setting,
 typedef bool settings_follow_fn(void *context, struct buffer *why);
 void settings_follow(const char *name, settings_follow_fn *follow, void *context);
 
+/* For a change that cannot be taken back. `adopt` is called as a follower is, but only once every
+ * follower has accepted, whenever it was registered; and it cannot refuse. */
+typedef void settings_adopt_fn(void *context);
+void settings_adopt(const char *name, settings_adopt_fn *adopt, void *context);
+
 /* Has CONFIG REWRITE replace a kind_lines directive's lines with those that `list` appends, each
  * whole and ended by LF. Call it once they are in force: `list` is called now, and on any loop. */
 typedef void settings_lines_fn(void *context, struct buffer *text);
