@@ -38,3 +38,11 @@ size_t number_format(char *out, int64_t value) {
     } while (magnitude);
     return len;
 }
+
+void number_format_hex(char *out, const unsigned char *bytes, size_t count) {
+    static const char digits[] = "0123456789abcdef";
+    for (size_t i = 0; i < count; i++) {
+        *out++ = digits[bytes[i] >> 4];
+        *out++ = digits[bytes[i] & 15];
+    }
+}

@@ -1,4 +1,4 @@
-/* Decimal integers, in the one spelling that Redis accepts and prints. */
+/* Decimal integers, in the one spelling that Redis accepts and prints; and hexadecimal. */
 #pragma once
 
 #include <stdbool.h>
@@ -15,3 +15,6 @@ bool number_parse(struct slice text, int64_t *value);
 
 /* Writes at most NUMBER_MAX_CHARS bytes, with no NUL, and returns how many. */
 size_t number_format(char *out, int64_t value);
+
+/* Writes two lower-case digits for each byte, with no NUL. */
+void number_format_hex(char *out, const unsigned char *bytes, size_t count);

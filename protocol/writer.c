@@ -120,6 +120,12 @@ void resp_push(struct resp_writer *out, size_t count) {
     write_header(out, out->version == RESP2 ? '*' : '>', (int64_t)count);
 }
 
+void resp_bulk_array(struct resp_writer *out, const struct slice *items, size_t count) {
+    resp_array(out, count);
+    for (size_t i = 0; i < count; i++)
+        resp_bulk(out, items[i]);
+}
+
 void resp_array_at(struct resp_writer *out, size_t offset, size_t count) {
     char header[HEADER_MAX_BYTES];
     size_t len = (size_t)(put_header(header, '*', (int64_t)count) - header);

@@ -37,6 +37,11 @@ static inline void resp_ok(struct resp_writer *out) {
 __attribute__((cold, format(printf, 2, 3))) void resp_error(struct resp_writer *out,
                                                             const char *format, ...);
 
+/* The text of a reply that resp_error() has written. */
+static inline struct slice resp_error_text(struct slice reply) {
+    return (struct slice){reply.data + 1, reply.len - (sizeof "-\r\n" - 1)};
+}
+
 void resp_integer(struct resp_writer *out, int64_t value);
 void resp_double(struct resp_writer *out, double value);           /* a bulk string in RESP2 */
 void resp_double_text(struct resp_writer *out, struct slice text); /* one that is spelled already */
@@ -51,6 +56,9 @@ void resp_array(struct resp_writer *out, size_t count);
 void resp_set(struct resp_writer *out, size_t count);
 void resp_map(struct resp_writer *out, size_t pairs);
 void resp_push(struct resp_writer *out, size_t count); /* an array in RESP2 */
+
+/* An array of bulk strings, which is also how a request is written. */
+void resp_bulk_array(struct resp_writer *out, const struct slice *items, size_t count);
 
 /* For an array whose length is known only at its end: note the buffer's length, write the
  * elements, then put the header in front of them. */

@@ -4,6 +4,7 @@
 #include <openssl/sha.h>
 
 #include "base/mem.h"
+#include "base/number.h"
 
 static _Atomic uint64_t last_identity;
 
@@ -94,8 +95,9 @@ static bool parse_digest(struct slice text, struct digest *digest) {
 }
 
 void digest_describe(const struct digest *digest, struct buffer *text) {
-    for (size_t i = 0; i < DIGEST_BYTES; i++)
-        buffer_printf(text, "%02x", digest->bytes[i]);
+    char digits[2 * DIGEST_BYTES + 1] = {0};
+    number_format_hex(digits, digest->bytes, DIGEST_BYTES);
+    buffer_printf(text, "%s", digits);
 }
 
 /* Its place, or the count. Every byte of every digest is looked at. */

@@ -113,8 +113,7 @@ __attribute__((cold)) static void describe_fault(struct applier *applier, struct
 __attribute__((cold)) static void note_failure(struct applier *applier,
                                                const struct request *request) {
     struct slice reply = buffer_slice(&applier->replies.buffer);
-    describe_fault(applier, request->argv[0],
-                   (struct slice){reply.data + 1, reply.len - (sizeof "-\r\n" - 1)});
+    describe_fault(applier, request->argv[0], resp_error_text(reply));
     applier->tally.failed++;
     if (request->command == applier->select) {
         applier->tally.misplaced++;

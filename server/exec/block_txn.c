@@ -62,7 +62,8 @@ static void fail_if_error(struct job *job, size_t index) {
     if (job->failure.len == 0 && text[0] == '-') {
         buffer_printf(&job->failure, "command %zu (%s) failed: ", index + 1,
                       job->block.requests[index].command->name);
-        buffer_append(&job->failure, text + 1, reply.len - (sizeof "-\r\n" - 1));
+        struct slice error = resp_error_text((struct slice){text, reply.len});
+        buffer_append(&job->failure, error.data, error.len);
     }
 }
 

@@ -25,14 +25,14 @@ int file_read(const char *path, size_t most_bytes, struct buffer *text) {
     return error;
 }
 
-static int fill(int fd, struct slice text) {
-    for (size_t done = 0; done < text.len;) {
-        ssize_t written = write(fd, text.data + done, text.len - done);
+int file_write(int fd, struct slice bytes) {
+    for (size_t done = 0; done < bytes.len;) {
+        ssize_t written = write(fd, bytes.data + done, bytes.len - done);
         if (written < 0 && errno != EINTR)
             return errno;
         done += written > 0 ? (size_t)written : 0;
     }
-    return fsync(fd) == 0 ? 0 : errno;
+    return 0;
 }
 
 /* It overwrites `path`. */
@@ -59,7 +59,9 @@ static int replace_through(char *draft_path, const char *path, struct slice text
     int fd = mkostemp(draft_path, O_CLOEXEC);
     if (fd < 0)
         return errno;
-    int error = copy_rights(fd, path) ? fill(fd, text) : errno;
+    int error = copy_rights(fd, path) ? file_write(fd, text) : errno;
+    if (error == 0 && fsync(fd) != 0)
+        error = errno;
     close(fd);
     if (error == 0 && rename(draft_path, path) != 0)
         error = errno;

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "server/host/clock.h"
+#include "server/host/file.h"
 
 static const struct {
     char mark;
@@ -100,12 +101,7 @@ static void write_line(struct slice line) {
     pthread_mutex_lock(&output_mutex);
     if (file_path.len > 0 && file_has_moved())
         open_file();
-    for (size_t done = 0; done < line.len;) {
-        ssize_t written = write(output, line.data + done, line.len - done);
-        if (written < 0 && errno != EINTR)
-            break;
-        done += written > 0 ? (size_t)written : 0;
-    }
+    file_write(output, line);
     pthread_mutex_unlock(&output_mutex);
 }
 

@@ -75,9 +75,7 @@ static void flush(struct target *target) {
 void target_send(struct target *target, const struct slice *argv, size_t argc) {
     if (target->fd < 0)
         return;
-    resp_array(&target->requests, argc);
-    for (size_t i = 0; i < argc; i++)
-        resp_bulk(&target->requests, argv[i]);
+    resp_bulk_array(&target->requests, argv, argc);
     if (target->requests.buffer.len >= SEND_BYTES)
         flush(target);
 }

@@ -8,6 +8,7 @@
 #include "server/commands/guard.h"
 #include "server/durability/durability.h"
 #include "server/host/clock.h"
+#include "server/host/file.h"
 #include "server/host/log.h"
 #include "server/replication/feeds.h"
 #include "server/replication/spool.h"
@@ -31,8 +32,9 @@ struct download {
 
 static bool keep(struct download *download, size_t count) {
     struct wire *wire = download->wire;
-    if (!spool_write(download->spool, (struct slice){wire_input(wire).data, count}))
-        return wire_fail(wire, "the snapshot could not be stored: %s", strerror(errno));
+    int error = file_write(download->spool, (struct slice){wire_input(wire).data, count});
+    if (error)
+        return wire_fail(wire, "the snapshot could not be stored: %s", strerror(error));
     wire_take(wire, count);
     download->node->sync_read_bytes += (int64_t)count;
     download->node->link_heard_ms = wire->heard_ms;

@@ -1,6 +1,5 @@
 #include "server/replication/spool.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -13,15 +12,4 @@ int spool_open(void) {
         return memfd_create("capr-sync", MFD_CLOEXEC);
     unlink(name);
     return fd;
-}
-
-bool spool_write(int fd, struct slice bytes) {
-    while (bytes.len) {
-        ssize_t written = write(fd, bytes.data, bytes.len);
-        if (written < 0 && errno != EINTR)
-            return false;
-        if (written > 0)
-            bytes = (struct slice){bytes.data + written, bytes.len - (size_t)written};
-    }
-    return true;
 }

@@ -5,6 +5,7 @@
 #include <sys/random.h>
 
 #include "base/mem.h"
+#include "base/number.h"
 
 enum {
     CHUNK_ALLOCATION_BYTES = 128 * 1024
@@ -31,9 +32,8 @@ struct timeline_id timeline_id_random(void) {
         perror("cannot name the replication stream");
         abort();
     }
-    struct timeline_id id;
-    for (size_t i = 0; i < sizeof bytes; i++)
-        snprintf(id.text + 2 * i, sizeof id.text - 2 * i, "%02x", bytes[i]);
+    struct timeline_id id = {0};
+    number_format_hex(id.text, bytes, sizeof bytes);
     return id;
 }
 

@@ -6,6 +6,7 @@
 #include "server/commands/record.h"
 #include "server/durability/durability.h"
 #include "server/host/clock.h"
+#include "server/host/file.h"
 #include "server/replication/role.h"
 #include "server/replication/spool.h"
 #include "server/script/libraries.h"
@@ -137,15 +138,16 @@ static bool send_with_mark(struct upload *upload) {
            wire_send(wire, slice_of(mark.text));
 }
 
-static bool fail_on_spool(struct upload *upload) {
-    return wire_fail(&upload->feed->wire, "its temporary file failed: %s", strerror(errno));
+static bool fail_on_spool(struct upload *upload, int error) {
+    return wire_fail(&upload->feed->wire, "its temporary file failed: %s", strerror(error));
 }
 
 /* An empty line tells the replica that it has not been forgotten. */
 static bool write_to_spool(void *context, struct slice bytes) {
     struct upload *upload = context;
-    if (!spool_write(upload->spool, bytes))
-        return fail_on_spool(upload);
+    int error = file_write(upload->spool, bytes);
+    if (error)
+        return fail_on_spool(upload, error);
     if (clock_steady_ms() - upload->kept_alive_ms < KEEPALIVE_PERIOD_MS &&
         !upload->feed->bell.is_cancelled)
         return true;
@@ -162,7 +164,7 @@ static bool send_spool(struct upload *upload) {
     for (off_t done = 0; is_sound && done < size;) {
         ssize_t count = pread(upload->spool, bytes, COPY_BYTES, done);
         is_sound = count > 0 ? wire_send(wire, (struct slice){bytes, (size_t)count})
-                             : fail_on_spool(upload);
+                             : fail_on_spool(upload, errno);
         done += count;
     }
     free(bytes);
@@ -172,7 +174,7 @@ static bool send_spool(struct upload *upload) {
 static bool send_with_length(struct upload *upload) {
     upload->spool = spool_open();
     if (upload->spool < 0)
-        return fail_on_spool(upload);
+        return fail_on_spool(upload, errno);
     upload->kept_alive_ms = clock_steady_ms();
     bool is_sent =
         write_snapshot(upload, (struct rdb_sink){write_to_spool, upload}) && send_spool(upload);

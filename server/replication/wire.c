@@ -166,9 +166,7 @@ bool wire_printf(struct wire *wire, const char *format, ...) {
 
 bool wire_command(struct wire *wire, const struct slice *argv, size_t argc) {
     struct resp_writer out = {.version = RESP2};
-    resp_array(&out, argc);
-    for (size_t i = 0; i < argc; i++)
-        resp_bulk(&out, argv[i]);
+    resp_bulk_array(&out, argv, argc);
     return send_and_free(wire, &out.buffer);
 }
 

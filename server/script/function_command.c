@@ -235,9 +235,7 @@ static void describe_running(void *context, const struct job_script *script) {
     resp_text(out, "name");
     resp_bulk(out, script->request.argv[1]);
     resp_text(out, "command");
-    resp_array(out, script->request.argc);
-    for (size_t i = 0; i < script->request.argc; i++)
-        resp_bulk(out, script->request.argv[i]);
+    resp_bulk_array(out, script->request.argv, script->request.argc);
     resp_text(out, "duration_ms");
     resp_integer(out, clock_steady_ms() - script->started_ms);
 }

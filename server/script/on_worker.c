@@ -140,8 +140,8 @@ static enum stm_step_result conclude(struct script_job *script, enum run_status 
                  run->progress.needs_worker || steps_from_top(script) > MOST_STEPS_ON_LOOP);
 
     if (status == RUN_UNDONE) {
-        struct slice error = buffer_slice(&job->replies.buffer);
-        buffer_append(&job->failure, error.data + 1, error.len - (sizeof "-\r\n" - 1));
+        struct slice error = resp_error_text(buffer_slice(&job->replies.buffer));
+        buffer_append(&job->failure, error.data, error.len);
         return STM_STEP_CANCEL;
     }
     struct call call = {

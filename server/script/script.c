@@ -7,6 +7,7 @@
 #include <openssl/sha.h>
 
 #include "base/mem.h"
+#include "base/number.h"
 #include "protocol/words.h"
 
 const char *const script_flag_names[] = {
@@ -26,10 +27,7 @@ void script_digest(struct slice source, char sha[static SHA_CHARS]) {
     SHA1_Init(&context);
     SHA1_Update(&context, source.data, source.len);
     SHA1_Final(bytes, &context);
-    for (size_t i = 0; i < sizeof bytes; i++) {
-        sha[2 * i] = "0123456789abcdef"[bytes[i] >> 4];
-        sha[2 * i + 1] = "0123456789abcdef"[bytes[i] & 15];
-    }
+    number_format_hex(sha, bytes, sizeof bytes);
 }
 
 bool script_is_valid_name(struct slice name) {
