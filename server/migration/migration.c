@@ -1,8 +1,6 @@
 #include "server/migration/migration.h"
 
 #include <errno.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 #include "server/commands/table.h"
 #include "server/exec/deferred.h"
@@ -26,7 +24,7 @@ static struct migrator {
     pthread_mutex_t mutex;
     pthread_cond_t has_news;
     struct server_facts *facts;
-    int alarm; /* an eventfd, which cuts short the waits for a target */
+    struct bell bell; /* cuts short the waits for a target */
 
     /* Under the mutex. */
     struct link tickets;
@@ -77,7 +75,7 @@ static void answer(struct waiter *waiter, const struct resp_writer *reply, uint6
 static void *serve(void *unused) {
     const struct server_facts *facts = migrator.facts;
     struct courier courier;
-    courier_init(&courier, facts->map, facts->hub, facts->config, migrator.alarm);
+    courier_init(&courier, facts->map, facts->hub, facts->config, &migrator.bell);
     bool is_stopping;
     for (struct waiter *waiter; (waiter = next_waiter(&courier.target, &is_stopping));) {
         struct resp_writer reply = {.version = RESP2};
@@ -148,10 +146,10 @@ static bool start(struct server_facts *facts, void **state) {
     (void)state;
     migrator.facts = facts;
     list_init(&migrator.tickets);
-    migrator.alarm = eventfd(0, EFD_CLOEXEC);
-    if (migrator.alarm < 0)
-        log_warning("Cannot create an eventfd: %s", strerror(errno));
-    return migrator.alarm >= 0;
+    if (bell_init(&migrator.bell))
+        return true;
+    log_warning("Cannot create an eventfd: %s", strerror(errno));
+    return false;
 }
 
 static void stop(void *state) {
@@ -160,10 +158,10 @@ static void stop(void *state) {
     migrator.is_stopping = true;
     pthread_cond_signal(&migrator.has_news);
     pthread_mutex_unlock(&migrator.mutex);
-    eventfd_write(migrator.alarm, 1);
+    bell_cancel(&migrator.bell);
     if (migrator.has_thread)
         pthread_join(migrator.thread, NULL);
-    close(migrator.alarm);
+    bell_free(&migrator.bell);
 }
 
 const struct service migration_service = {.start = start, .stop = stop};

@@ -3,8 +3,6 @@
 #include <errno.h>
 #include <limits.h>
 #include <netdb.h>
-#include <netinet/tcp.h>
-#include <poll.h>
 #include <unistd.h>
 
 #include "base/number.h"
@@ -19,8 +17,8 @@ static const char cannot_connect[] = "IOERR error or timeout connecting to the c
 static const char cannot_write[] = "IOERR error or timeout writing to target instance";
 static const char cannot_read[] = "IOERR error or timeout reading to target instance";
 
-void target_init(struct target *target, int alarm) {
-    *target = (struct target){alarm, -1, .requests.version = RESP2};
+void target_init(struct target *target, struct bell *bell) {
+    *target = (struct target){bell, -1, .requests.version = RESP2};
 }
 
 void target_close(struct target *target) {
@@ -50,12 +48,7 @@ static bool fail(struct target *target, const char *error) {
 }
 
 static bool await(const struct target *target, short event, int timeout_ms) {
-    struct pollfd watched[] = {{target->fd, event}, {target->alarm, POLLIN}};
-    int ready;
-    do
-        ready = poll(watched, 2, timeout_ms);
-    while (ready < 0 && errno == EINTR);
-    return ready > 0 && watched[1].revents == 0;
+    return bell_wait(target->bell, target->fd, event, timeout_ms) && !target->bell->is_cancelled;
 }
 
 /* ---- Requests and replies ---- */
@@ -122,37 +115,21 @@ bool target_receive(struct target *target) {
 
 /* ---- Connecting ---- */
 
-static void connect_to(struct target *target, const struct addrinfo *address) {
-    target->fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    int error = 0;
-    if (target->fd < 0 ||
-        (connect(target->fd, address->ai_addr, address->ai_addrlen) != 0 && errno != EINPROGRESS) ||
-        !await(target, POLLOUT, target->timeout_ms) ||
-        getsockopt(target->fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error}) != 0 ||
-        error != 0)
-        target_close(target);
-    else
-        setsockopt(target->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+static bool await_connection(void *context, int fd) {
+    struct target *target = context;
+    target->fd = fd;
+    return await(target, POLLOUT, target->timeout_ms);
 }
 
 static bool dial(struct target *target, const struct order *order) {
     char host[NI_MAXHOST] = {0};
-    char port[NUMBER_MAX_CHARS + 1] = {0};
-    int64_t number;
+    int64_t port;
     if (order->host.len >= sizeof host || memchr(order->host.data, '\0', order->host.len) ||
-        !number_parse(order->port, &number) || number < 1 || number > UINT16_MAX)
+        !number_parse(order->port, &port) || port < 1 || port > UINT16_MAX)
         return fail(target, cannot_connect);
     memcpy(host, order->host.data, order->host.len);
-    number_format(port, number);
-
-    struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-    struct addrinfo *addresses;
-    if (getaddrinfo(host, port, &hints, &addresses) != 0)
-        return fail(target, cannot_connect);
-    for (const struct addrinfo *address = addresses; address && target->fd < 0;
-         address = address->ai_next)
-        connect_to(target, address);
-    freeaddrinfo(addresses);
+    const char *why;
+    target->fd = socket_dial(host, (int)port, await_connection, target, &why);
     return target->fd >= 0 || fail(target, cannot_connect);
 }
 

@@ -1,11 +1,12 @@
 /* The connection to the server that keys are moved to. Its calls block. */
 #pragma once
 
+#include "server/host/bell.h"
 #include "server/migration/order.h"
 
 struct target {
-    int alarm; /* the owner's: once it is readable, every wait fails */
-    int fd;    /* -1 if there is no connection */
+    struct bell *bell; /* the owner's: once it is cancelled, every wait fails */
+    int fd;            /* -1 if there is no connection */
     int timeout_ms;
     struct buffer identity; /* where it is connected, as whom, and to which database */
     struct resp_writer requests;
@@ -16,7 +17,7 @@ struct target {
     struct buffer error;
 };
 
-void target_init(struct target *target, int alarm);
+void target_init(struct target *target, struct bell *bell);
 void target_free(struct target *target);
 
 /* Connects, logs in and selects, unless the last order left that done. */

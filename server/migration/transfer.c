@@ -39,11 +39,11 @@ static void on_ended(void *context, const struct stm_key *key, uint8_t kind, boo
 }
 
 void courier_init(struct courier *courier, struct stm_map *map, struct hub *hub,
-                  const struct config *config, int alarm) {
+                  const struct config *config, struct bell *bell) {
     courier->map = map;
     courier->engine = stm_thread_create(map, STM_WORKER, NULL, NULL);
     outbox_init(&courier->outbox, hub, config);
-    target_init(&courier->target, alarm);
+    target_init(&courier->target, bell);
     stm_thread_observe(courier->engine, (struct stm_observer){.ended = on_ended,
                                                               .context = &courier->outbox.effects});
 }

@@ -21,7 +21,7 @@ struct courier {
 };
 
 void courier_init(struct courier *courier, struct stm_map *map, struct hub *hub,
-                  const struct config *config, int alarm);
+                  const struct config *config, struct bell *bell);
 void courier_free(struct courier *courier);
 
 /* Writes the reply, and returns the record of the commit stream that it must wait for. */

@@ -98,6 +98,45 @@ int socket_listen_unix(const char *path, mode_t mode, int backlog) {
     return give_up(fd);
 }
 
+/* Returns 0, or an errno. */
+static int connect_to(int fd, const struct addrinfo *where, socket_await_fn *await, void *context) {
+    setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
+    if (connect(fd, where->ai_addr, where->ai_addrlen) == 0)
+        return 0;
+    int error = errno;
+    if (error != EINPROGRESS)
+        return error;
+    if (!await(context, fd))
+        return ETIMEDOUT;
+    getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
+    return error;
+}
+
+int socket_dial(const char *host, int port, socket_await_fn *await, void *context,
+                const char **why) {
+    char service[sizeof "-2147483648"];
+    snprintf(service, sizeof service, "%d", port);
+    struct addrinfo hints = {.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+    struct addrinfo *found;
+    int failure = getaddrinfo(host, service, &hints, &found);
+    if (failure) {
+        *why = gai_strerror(failure);
+        return -1;
+    }
+    int fd = -1;
+    for (const struct addrinfo *where = found; where && fd < 0; where = where->ai_next) {
+        fd = socket(where->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+        int error = fd < 0 ? errno : connect_to(fd, where, await, context);
+        *why = strerror(error);
+        if (error && fd >= 0) {
+            close(fd);
+            fd = -1;
+        }
+    }
+    freeaddrinfo(found);
+    return fd;
+}
+
 void socket_keep_alive(int fd, int64_t silence_s) {
     if (silence_s == 0)
         return;

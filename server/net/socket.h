@@ -18,6 +18,13 @@ bool socket_address_is_missing(int error);
  * Returns -1, with errno set, if it cannot. */
 int socket_listen_unix(const char *path, mode_t mode, int backlog);
 
+/* Connects to the first of the host's addresses that answers. `await` waits until the socket can be
+ * written to, or returns false to give that address up. Looking the name up may block, so this is
+ * not for a loop. Returns -1, with `*why` set, if it cannot. */
+typedef bool socket_await_fn(void *context, int fd);
+int socket_dial(const char *host, int port, socket_await_fn *await, void *context,
+                const char **why);
+
 /* A peer that is gone is noticed after about twice this long. 0 does nothing. */
 void socket_keep_alive(int fd, int64_t silence_s);
 

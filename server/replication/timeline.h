@@ -12,7 +12,7 @@
 
 #include "base/list.h"
 #include "server/config/config.h"
-#include "server/replication/bell.h"
+#include "server/host/bell.h"
 
 enum {
     TIMELINE_ID_CHARS = 40

@@ -1,8 +1,6 @@
 #include "server/replication/wire.h"
 
 #include <errno.h>
-#include <netdb.h>
-#include <netinet/tcp.h>
 #include <stdio.h>
 
 #include "protocol/parser.h"
@@ -67,21 +65,11 @@ void wire_adopt(struct wire *wire, int fd, struct tls *tls) {
     enlist(wire, CLIENT_ROLE_REPLICA);
 }
 
-static bool connect_to(struct wire *wire, const struct addrinfo *where) {
+static bool await_connection(void *context, int fd) {
+    struct wire *wire = context;
+    wire->fd = fd;
     wire->fault[0] = '\0';
-    wire->fd = socket(where->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (wire->fd < 0)
-        return wire_fail(wire, "%s", strerror(errno));
-    setsockopt(wire->fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int));
-
-    int error = connect(wire->fd, where->ai_addr, where->ai_addrlen) == 0 ? 0 : errno;
-    if (error == EINPROGRESS && await(wire, POLLOUT))
-        getsockopt(wire->fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
-    if (error == 0)
-        return true;
-    close(wire->fd);
-    wire->fd = -1;
-    return wire_fail(wire, "%s", strerror(error));
+    return await(wire, POLLOUT);
 }
 
 static bool start_tls(struct wire *wire) {
@@ -101,19 +89,11 @@ static bool start_tls(struct wire *wire) {
 }
 
 bool wire_connect(struct wire *wire, const struct endpoint *primary) {
-    char service[sizeof "-2147483648"];
-    snprintf(service, sizeof service, "%d", primary->port);
-    struct addrinfo *found;
-    wire->fd = -1;
-    int failure =
-        getaddrinfo(primary->host, service, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
-    if (failure)
-        return wire_fail(wire, "%s", gai_strerror(failure));
-    for (const struct addrinfo *where = found; where && !connect_to(wire, where);)
-        where = where->ai_next;
-    freeaddrinfo(found);
+    const char *why;
+    wire->fd = socket_dial(primary->host, primary->port, await_connection, wire, &why);
     if (wire->fd < 0)
-        return false;
+        return wire_fail(wire, "%s", why);
+    wire->fault[0] = '\0'; /* of an address that was given up */
     enlist(wire, CLIENT_ROLE_PRIMARY);
     return !config_value(&wire->facts->config->tls.replication) || start_tls(wire);
 }

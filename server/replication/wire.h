@@ -5,9 +5,9 @@
  */
 #pragma once
 
+#include "server/host/bell.h"
 #include "server/net/server.h"
 #include "server/net/tls.h"
-#include "server/replication/bell.h"
 
 enum {
     WIRE_FAULT_BYTES = 400

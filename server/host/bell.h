@@ -1,6 +1,7 @@
 /* How other threads interrupt one that is waiting on a socket. */
 #pragma once
 
+#include <errno.h>
 #include <poll.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -35,8 +36,10 @@ static inline void bell_cancel(struct bell *bell) {
  * ever if it is -1. Returns the events that `fd` has. */
 static inline short bell_wait(struct bell *bell, int fd, short events, int timeout_ms) {
     struct pollfd watched[] = {{fd, events}, {bell->fd, POLLIN}};
+    while (!bell->is_cancelled && poll(watched, 2, timeout_ms) < 0 && errno == EINTR) {
+    }
     eventfd_t rings;
-    if (!bell->is_cancelled && poll(watched, 2, timeout_ms) > 0 && watched[1].revents)
+    if (watched[1].revents)
         eventfd_read(bell->fd, &rings);
     return watched[0].revents;
 }
