@@ -4,12 +4,12 @@
 #include <signal.h>
 
 #include "server/commands/conditions.h"
-#include "server/durability/functions.h"
 #include "server/durability/lull.h"
 #include "server/durability/refusal.h"
 #include "server/exec/deferred.h"
 #include "server/host/clock.h"
 #include "server/host/thread.h"
+#include "server/script/libraries.h"
 
 enum {
     FIRST_RETRY_MS = 50,
@@ -125,7 +125,7 @@ static struct buffer take_list(struct buffer *list) {
 
 static struct version present_version(const struct keeper *keeper) {
     return (struct version){stm_map_counter(keeper->facts->map, STM_COUNT_CHANGES),
-                            functions_digest()};
+                            libraries_digest()};
 }
 
 static uint64_t changes_since(const struct keeper *keeper, struct version old) {

@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 #include "server/commands/conditions.h"
-#include "server/durability/functions.h"
 #include "server/exec/applier.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
+#include "server/script/libraries.h"
 
 enum {
     REPORT_PERIOD_MS = 2000,
@@ -109,6 +109,11 @@ static double seconds_so_far(const struct recovery *recovery) {
 
 /* ---- RDB files ---- */
 
+static bool on_function(void *context, struct slice code, struct buffer *reason) {
+    (void)context;
+    return libraries_load(code, false, reason);
+}
+
 static struct rdb_loading loading_of(struct recovery *recovery) {
     const struct store *store = recovery->store;
     return (struct rdb_loading){
@@ -117,7 +122,7 @@ static struct rdb_loading loading_of(struct recovery *recovery) {
         /* The log must hear of each expiry, since a replay lets nothing expire by itself. */
         .keeps_expired =
             recovery->origin == ORIGIN_LOG || durability_config_logs(&store->config->durability),
-        .function = functions_load,
+        .function = on_function,
         .progress = on_progress,
         .context = recovery,
     };
@@ -378,7 +383,7 @@ static void forget_everything(struct stm_map *map) {
     stm_txn_finish(txn, engine);
     stm_txn_destroy(txn);
     stm_thread_destroy(engine);
-    functions_flush();
+    libraries_flush();
 }
 
 bool recovery_reload(struct recovery *recovery) {

@@ -6,7 +6,7 @@
 
 #include "base/arena.h"
 #include "base/mem.h"
-#include "server/durability/functions.h"
+#include "server/script/libraries.h"
 #include "server/storage/log/disk.h"
 #include "server/storage/rdb/save.h"
 
@@ -50,14 +50,14 @@ int snapshot_file_write(const struct snapshot_order *order) {
     if (error)
         return error;
     struct rdb_snapshot *snapshot = rdb_snapshot_open(order->map, order->opening, order->context);
-    struct function_list functions = functions_list();
+    struct library_sources functions = libraries_sources();
     *order->keys_written = 0;
     *order->keys_to_write = rdb_snapshot_size(snapshot);
     if (order->opened)
         order->opened(order->context);
 
     struct rdb_saving saving = {
-        .functions = functions.sources,
+        .functions = functions.codes,
         .function_count = functions.count,
         .compresses = config_value(&order->config->durability.compresses),
         .omits_checksum = order->omits_checksum,
@@ -65,7 +65,7 @@ int snapshot_file_write(const struct snapshot_order *order) {
     };
     rdb_snapshot_write(snapshot, &saving, (struct rdb_sink){put, &out});
     rdb_snapshot_close(snapshot);
-    functions_free_list(&functions);
+    library_sources_release(&functions);
     return finish(&out);
 }
 

@@ -23,22 +23,11 @@ struct upload {
     struct rdb_snapshot *snapshot;
     uint32_t db; /* that the timeline has selected at the snapshot */
 
-    struct arena function_text;
-    struct slice *functions;
-    size_t function_count;
-    size_t functions_capacity;
+    struct library_sources functions;
 
     int spool;
     int64_t kept_alive_ms;
 };
-
-static void keep_function(void *context, struct slice code) {
-    struct upload *upload = context;
-    upload->functions = mem_grow(upload->functions, &upload->functions_capacity,
-                                 upload->function_count + 1, sizeof code);
-    code.data = memcpy(arena_alloc(&upload->function_text, code.len), code.data, code.len);
-    upload->functions[upload->function_count++] = code;
-}
 
 /* ---- Opening the snapshot, at a known place in the timeline ---- */
 
@@ -71,7 +60,7 @@ static void open_snapshot(struct upload *upload) {
         upload->snapshot = rdb_snapshot_open(map, mark_place, feed);
     }
     if (!feed->terms.wants_no_functions)
-        libraries_each(keep_function, upload);
+        upload->functions = libraries_sources();
 }
 
 static bool refuse(struct feed *feed, const char *error) {
@@ -115,8 +104,8 @@ static bool write_snapshot(struct upload *upload, struct rdb_sink sink) {
     struct rdb_saving saving = {
         .aux = aux,
         .aux_count = reader->chunk ? sizeof aux / sizeof *aux : 0,
-        .functions = upload->functions,
-        .function_count = upload->function_count,
+        .functions = upload->functions.codes,
+        .function_count = upload->functions.count,
         .compresses = config_value(&upload->feed->node->facts->config->durability.compresses),
     };
     bool is_written = rdb_snapshot_write(upload->snapshot, &saving, sink);
@@ -189,7 +178,6 @@ bool upload_snapshot(struct feed *feed, bool has_eof_mark) {
         rdb_snapshot_close(upload.snapshot);
     if (upload.empty_map)
         stm_map_destroy(upload.empty_map);
-    arena_free(&upload.function_text);
-    free(upload.functions);
+    library_sources_release(&upload.functions);
     return is_sent;
 }

@@ -2,6 +2,9 @@
 
 #include <pthread.h>
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 #include "base/mem.h"
 #include "server/script/machine.h"
 
@@ -209,9 +212,26 @@ bool libraries_load(struct slice code, bool replaces, struct buffer *why) {
     return has_loaded;
 }
 
-void libraries_each(void (*visit)(void *context, struct slice code), void *context) {
+struct library_sources libraries_sources(void) {
     struct catalog *catalog = libraries_catalog();
+    struct slice *codes = mem_alloc(catalog->library_count * sizeof *codes);
     for (size_t i = 0; i < catalog->library_count; i++)
-        visit(context, catalog->libraries[i]->source);
+        codes[i] = catalog->libraries[i]->source;
+    return (struct library_sources){codes, catalog->library_count, catalog};
+}
+
+void library_sources_release(struct library_sources *sources) {
+    free(sources->codes);
+    catalog_release(sources->catalog);
+}
+
+uint64_t libraries_digest(void) {
+    struct catalog *catalog = libraries_catalog();
+    uint64_t digest = 0;
+    for (size_t i = 0; i < catalog->library_count; i++) {
+        struct slice code = catalog->libraries[i]->source;
+        digest += XXH3_64bits(code.data, code.len);
+    }
     catalog_release(catalog);
+    return digest;
 }

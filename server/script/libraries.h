@@ -7,8 +7,20 @@
 
 /* ---- For snapshots ---- */
 
-/* Visits the source of each. */
-void libraries_each(void (*visit)(void *context, struct slice code), void *context);
+/* The source of each, as they are now. It stays valid, whatever changes, until it is released. */
+struct library_sources {
+    struct slice *codes;
+    size_t count;
+    struct catalog *catalog;
+};
+
+struct library_sources libraries_sources(void);
+
+/* It accepts a zeroed one. */
+void library_sources_release(struct library_sources *sources);
+
+/* It changes whenever they do. */
+uint64_t libraries_digest(void);
 
 bool libraries_load(struct slice code, bool replaces, struct buffer *why);
 void libraries_flush(void);
