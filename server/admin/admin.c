@@ -7,6 +7,7 @@ void admin_register_commands(void) {
     command_table_add(acl_family);
     command_table_add(connection_family);
     command_table_add(client_family);
+    command_table_add(cluster_family);
     command_table_add(command_family);
     command_table_add(config_family);
     command_table_add(conflicts_family);

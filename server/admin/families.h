@@ -15,6 +15,7 @@ enum {
 
 extern const struct command acl_family[];
 extern const struct command client_family[];
+extern const struct command cluster_family[];
 extern const struct command command_family[];
 extern const struct command config_family[];
 extern const struct command conflicts_family[];

@@ -163,5 +163,4 @@ const struct service replication_service = {
 
 void replication_register_commands(void) {
     command_table_add(replication_family);
-    command_table_add(cluster_family);
 }

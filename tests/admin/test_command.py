@@ -15,7 +15,14 @@ from harness.wait import wait_until
 
 # Where Redis 7.2 has moved on from the oracle.
 NEWER_COMMANDS = {b"client|setinfo", b"hexpire", b"hexpireat", b"hexpiretime", b"hpersist", b"httl"}
-NEWER_COMMANDS |= {b"hpexpire", b"hpexpireat", b"hpexpiretime", b"hpttl", b"waitaof"}
+NEWER_COMMANDS |= {
+    b"hpexpire",
+    b"hpexpireat",
+    b"hpexpiretime",
+    b"hpttl",
+    b"waitaof",
+    b"cluster|myshardid",
+}
 # The server's own, which no Redis has.
 OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}
 OWN_COMMANDS |= {b"begin", b"commit", b"resume", b"rollback", b"savepoint"}

@@ -1,6 +1,7 @@
 /* The commands of Redis Cluster. Clients try them to learn what they are talking to, and get the
  * answer of a standalone Redis. */
-#include "server/replication/commands.h"
+#include "server/admin/families.h"
+#include "server/commands/call.h"
 
 static void run_disabled(struct call *call) {
     resp_error(call->out, "ERR This instance has cluster support disabled");
@@ -37,6 +38,7 @@ static const struct command subcommands[] = {
     DISABLED("cluster|links", 2, ASKS, 0, "7.0.0"),
     DISABLED("cluster|meet", -4, CHANGES, 0, "3.0.0"),
     DISABLED("cluster|myid", 2, ASKS, 0, "3.0.0"),
+    DISABLED("cluster|myshardid", 2, ASKS, 0, "7.2.0"),
     DISABLED("cluster|nodes", 2, ASKS, 0, "3.0.0"),
     DISABLED("cluster|replicas", 3, INSPECTS, 0, "5.0.0"),
     DISABLED("cluster|replicate", 3, CHANGES, 0, "3.0.0"),
