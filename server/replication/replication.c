@@ -93,11 +93,13 @@ static void tick(void *state) {
     struct replication *replication = state;
     struct node *node = &replication->node;
     const struct replication_settings *settings = node_settings(node);
-    if (!replication->has_link_thread)
-        node->link_thread = thread_start("capr-link", link_run, node);
-    replication->has_link_thread = true;
-
     int64_t now_ms = clock_steady_ms();
+    if (!replication->has_link_thread) {
+        node->link_thread = thread_start("capr-link", link_run, node);
+        replication->has_link_thread = true;
+        replication->attended_ms = replication->pinged_ms = now_ms;
+    }
+
     bool has_feeds = feeds_tend(node) > 0;
     if (has_feeds || node->is_replica || !node->source.is_on)
         replication->attended_ms = now_ms;

@@ -154,6 +154,17 @@ def test_silence_ends_a_link_and_then_the_backlog(start):
         replica.assert_equals(primary)
 
 
+def test_the_backlog_outlives_a_replica_that_left_before_the_first_tick(start):
+    primary = start("capr", "--repl-backlog-ttl", int(PATIENCE_S))
+    with socket.create_connection(("127.0.0.1", primary.port), PATIENCE_S) as link:
+        link.sendall(encode("PSYNC", "?", -1))
+        assert link.recv(1) == b"+"
+    for ticks in (1, 2):  # each reaps, and then looks at the backlog
+        primary.call("SET", "k", "v", "PX", 1)
+        primary.await_info("expired_keys", ticks)
+    assert primary.info("repl_backlog_active") == "1"
+
+
 def test_the_primary_is_remembered_in_the_configuration_file(start, start_server, tmp_path):
     first, second = start("capr"), start("capr")
     path = tmp_path / "capr.conf"
