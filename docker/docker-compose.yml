@@ -3,17 +3,13 @@
 # The three containers share one network namespace. So the load reaches both servers over loopback,
 # and the comparison measures them and not Docker's bridge.
 
-x-build: &build
-  context: ..
-  dockerfile: docker/Dockerfile
-  args:
-    BASE_IMAGE: ${BASE_IMAGE:-debian:12-slim}
+x-args: &args
+  BASE_IMAGE: ${BASE_IMAGE:-debian:12-slim}
 
 services:
   capr-kvd:
-    build:
-      <<: *build
-      target: server
+    image: ${CAPR_IMAGE:-capr-kvd}
+    build: {context: .., dockerfile: docker/Dockerfile, args: *args}
     # Neither server has a password, and a client of a published port does not seem local to them.
     # What protects them is that these ports are published on 127.0.0.1 only.
     command: ["--protected-mode", "no", "--save", ""]
@@ -25,10 +21,9 @@ services:
       - data:/data
 
   redis:
-    build:
-      <<: *build
-      context: .
-      dockerfile: redis.Dockerfile
+    image: ${PEERS_IMAGE:-capr-kvd-peers}
+    build: {context: ., dockerfile: peers.Dockerfile, args: *args}
+    entrypoint: ["redis-server"]
     command: ["--port", "6380", "--protected-mode", "no", "--save", "", "--loglevel", "warning"]
     network_mode: service:capr-kvd
     healthcheck:
@@ -36,9 +31,9 @@ services:
       interval: 2s
 
   load:
-    build:
-      <<: *build
-      target: demo-load
+    image: ${CAPR_IMAGE:-capr-kvd}
+    entrypoint: ["/demo-load"]
+    healthcheck: {disable: true}
     # As process 1, the script would ignore the signal that stops it.
     init: true
     environment:
@@ -47,6 +42,7 @@ services:
     network_mode: service:capr-kvd
     volumes:
       - data:/data
+      - ./demo-load:/demo-load:ro
     depends_on:
       capr-kvd:
         condition: service_healthy

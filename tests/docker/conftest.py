@@ -1,4 +1,4 @@
-"""The one base image of the tests that use containers.
+"""The images that the tests with containers share, each made once.
 
 CAPR_BASE_IMAGE  a base image to use instead of making one, which saves most of the time on a rerun
 """
@@ -6,11 +6,13 @@ CAPR_BASE_IMAGE  a base image to use instead of making one, which saves most of 
 import os
 import shutil
 import uuid
+from functools import partial
 
 import pytest
 
+from harness.containers import DOCKER_DIR, Project
 from harness.programs import run, works
-from harness.settings import REPOSITORY, SANITIZED, SERVER_ARGS
+from harness.settings import SANITIZED, SERVER_ARGS
 
 
 @pytest.fixture(scope="session")
@@ -29,6 +31,34 @@ def base_image(docker):
     if os.geteuid() != 0 or not shutil.which("debootstrap"):
         pytest.skip("making a base image needs root and debootstrap: or set CAPR_BASE_IMAGE")
     tag = f"capr-test-base-{uuid.uuid4().hex[:8]}"
-    run(REPOSITORY / "docker" / "make-base", tag)
+    run(DOCKER_DIR / "make-base", tag)
     yield tag
     run("docker", "image", "prune", "--all", "--force", "--filter", f"label=capr-kvd.base={tag}")
+
+
+@pytest.fixture(scope="session")
+def compose_command(docker):
+    for command in (("docker-compose",), ("docker", "compose")):
+        if works(*command, "version"):
+            return command
+    pytest.skip("Docker Compose is not installed")
+
+
+@pytest.fixture(scope="session")
+def images(compose_command, base_image):
+    """Their names, as the variables that the compose files read."""
+    suffix = uuid.uuid4().hex[:8]
+    built = {"CAPR_IMAGE": f"capr-test-server-{suffix}", "PEERS_IMAGE": f"capr-test-peers-{suffix}"}
+    images = built | {"BASE_IMAGE": base_image}
+    try:
+        demo = Project(compose_command, images, ".", [])
+        demo.compose("build", "--force-rm", "--parallel", "capr-kvd", "redis")
+        yield images
+    finally:
+        works("docker", "rmi", *built.values())
+
+
+@pytest.fixture(scope="session")
+def compose(compose_command, images):
+    """compose(folder, ports, **variables) gives the Project of that folder of docker/."""
+    return partial(Project, compose_command, images)

@@ -1,75 +1,31 @@
-"""Builds the images from a base made on this machine, and runs the demo briefly."""
+"""The server's image, and a brief run of the demo."""
 
-import json
-import os
 import re
 import subprocess
-import uuid
 from contextlib import ExitStack
-from dataclasses import dataclass
 
 import pytest
 
 from harness.client import Client
+from harness.containers import IN_CONTAINERS, inspect
 from harness.programs import run, works
 from harness.resp import OK
 from harness.server import READY, free_port
-from harness.settings import REPOSITORY
 from harness.wait import wait_until
 from monitoring.web import Web
 
-DOCKER_DIR = REPOSITORY / "docker"
 MOST_ADDED_BYTES = 20 << 20
 
-# One process runs them all, so that the images are built once.
-pytestmark = [pytest.mark.timeout(1200), pytest.mark.xdist_group("docker")]
-
-
-def inspect(name):
-    return json.loads(run("docker", "inspect", name))[0]
-
-
-@dataclass
-class Demo:
-    compose_command: tuple[str, ...]
-    settings: dict[str, str]
-
-    def compose(self, *arguments):
-        return run(
-            *self.compose_command, *arguments, cwd=DOCKER_DIR, env=os.environ | self.settings
-        )
-
-    def container(self, service):
-        return inspect(self.compose("ps", "-a", "-q", service))
-
-    def port(self, name):
-        return int(self.settings[f"DEMO_{name}_PORT"])
+pytestmark = IN_CONTAINERS
 
 
 @pytest.fixture(scope="module")
-def compose_command(docker):
-    for command in (("docker-compose",), ("docker", "compose")):
-        if works(*command, "version"):
-            return command
-    pytest.skip("Docker Compose is not installed")
-
-
-@pytest.fixture(scope="module")
-def demo(compose_command, base_image):
+def demo(compose):
     """The demo, once its load has ended."""
-    demo = Demo(
-        (*compose_command, "--project-name", f"capr-test-{uuid.uuid4().hex[:8]}"),
-        {"BASE_IMAGE": base_image, "DEMO_SECONDS": "1"},
-    )
-    try:
-        demo.compose("build", "--force-rm", "--parallel", "capr-kvd", "redis")
-        demo.compose("build", "--force-rm", "load")
-        demo.settings |= {f"DEMO_{n}_PORT": str(free_port()) for n in ("HTTP", "CAPR", "REDIS")}
-        demo.compose("up", "--detach")
+    ports = [f"DEMO_{name}" for name in ("HTTP", "CAPR", "REDIS")]
+    with compose(".", ports, DEMO_SECONDS="1") as demo:
         run("docker", "wait", demo.container("load")["Id"])
         yield demo
-    finally:
-        demo.compose("down", "--volumes", "--rmi", "local")
 
 
 def test_the_load_prints_the_comparison_and_ends_by_itself(demo):
@@ -83,13 +39,13 @@ def test_the_load_prints_the_comparison_and_ends_by_itself(demo):
 
 
 def test_the_page_is_served_and_has_seen_the_load(demo):
-    web = Web(demo.port("HTTP"))
+    web = Web(demo.port("DEMO_HTTP"))
     assert b"<title>capr-kvd</title>" in web.get("/")
     assert web.live()["totals"]["commits"] > 0
 
 
 def test_both_servers_answer_on_their_published_ports(demo):
-    with Client(demo.port("CAPR")) as ours, Client(demo.port("REDIS")) as theirs:
+    with Client(demo.port("DEMO_CAPR")) as ours, Client(demo.port("DEMO_REDIS")) as theirs:
         assert "capr_version" in ours.info()
         assert "capr_version" not in theirs.info()
         assert int(ours.call("GET", "hot")) > 0
@@ -97,13 +53,7 @@ def test_both_servers_answer_on_their_published_ports(demo):
 
 
 def test_ports_are_published_on_loopback_only(demo):
-    hosts = [
-        binding["HostIp"]
-        for service in ("capr-kvd", "redis", "load")
-        for bindings in (demo.container(service)["HostConfig"]["PortBindings"] or {}).values()
-        for binding in bindings
-    ]
-    assert hosts == ["127.0.0.1"] * 3
+    assert demo.published_hosts() == ["127.0.0.1"] * 3
 
 
 def test_the_image_is_small_is_not_root_and_has_a_volume(demo, base_image):
@@ -114,8 +64,8 @@ def test_the_image_is_small_is_not_root_and_has_a_volume(demo, base_image):
         assert int(demo.compose("exec", "-T", service, "id", "-u")) != 0
 
 
-def test_the_image_is_protected_and_keeps_its_data_in_the_volume(demo):
-    image, port = demo.container("capr-kvd")["Image"], free_port()
+def test_the_image_is_protected_and_keeps_its_data_in_the_volume(images):
+    image, port = images["CAPR_IMAGE"], free_port()
     start = ("docker", "run", "--detach", "--publish", f"127.0.0.1:{port}:6379")
     with ExitStack() as containers:
 
@@ -144,7 +94,7 @@ def test_the_health_check_follows_the_server(demo):
     name = demo.container("capr-kvd")["Id"]
     assert inspect(name)["State"]["Health"]["Status"] == "healthy"
     check = ("docker", "exec", name, "check-health")
-    with Client(demo.port("CAPR")) as client:
+    with Client(demo.port("DEMO_CAPR")) as client:
         assert client.call("CONFIG", "SET", "maxclients", 1) == OK
         result = subprocess.run(check, capture_output=True, text=True)
         assert (result.returncode, "maxclients" in result.stdout) == (1, True)

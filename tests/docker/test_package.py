@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from harness.containers import IN_CONTAINERS
 from harness.programs import run
 from harness.server import CAPR_KVD, Server
 from harness.settings import BUILD_DIR, REPOSITORY, SANITIZED
@@ -17,8 +18,7 @@ LOG = "/var/log/capr-kvd/capr-kvd.log"
 MOST_EXPOSURE = 20  # of 100, by systemd's measure
 
 pytestmark = [
-    pytest.mark.timeout(1200),
-    pytest.mark.xdist_group("docker"),
+    *IN_CONTAINERS,
     pytest.mark.skipif(SANITIZED, reason="only a release build is packaged"),
 ]
 

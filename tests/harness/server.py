@@ -57,7 +57,15 @@ class Server:
     def redis(cls, directory: Path, *flags: object) -> Self:
         return cls(["redis-server", "--bind", "127.0.0.1", "--save", "", *flags], directory)
 
+    def restart(self) -> None:
+        """Kills it, if it still runs, and starts it again in the same folder, on the same port."""
+        self._kill()
+        assert not SANITIZER_REPORT.search(self.log()), self._describe("has a sanitizer report")
+        self._launch(self._command)
+        assert READY in self.log(), self._describe("did not start again")
+
     def _launch(self, command: list[str]) -> None:
+        self._command = command
         with self._log_path.open("wb") as log:
             self.process = subprocess.Popen(
                 command, cwd=self.directory, stdin=subprocess.DEVNULL, stdout=log, stderr=log
