@@ -7,7 +7,9 @@
 #include "server/exec/interactive/interactive.h"
 #include "server/exec/multi.h"
 #include "server/exec/pubsub.h"
+#include "server/host/ledger.h"
 #include "server/http/http.h"
+#include "server/memory/service.h"
 #include "server/migration/migration.h"
 #include "server/net/process.h"
 #include "server/net/server.h"
@@ -18,12 +20,18 @@
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
 static const struct service *const services[] = {
-    &access_service,      &migration_service, &durability_service,
-    &replication_service, &http_service,      NULL,
+    &access_service,
+    &memory_service,
+    &migration_service,
+    &durability_service,
+    &replication_service,
+    &http_service,
+    NULL,
 };
 
 int main(int argc, char **argv) {
     static struct config config;
+    ledger_join();
     check_data_if_asked(argc, argv);
     config_from_command_line(&config, argc, argv);
     if (!process_begin(&config))
@@ -36,6 +44,7 @@ int main(int argc, char **argv) {
     scripting_register_commands();
     admin_register_commands();
     durability_register_commands();
+    memory_register_commands();
     migration_register_commands();
     replication_register_commands();
 

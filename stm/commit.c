@@ -4,6 +4,7 @@
 #include "stm/commit.h"
 
 #include "stm/contention.h"
+#include "stm/usage.h"
 #include "stm/watch.h"
 
 enum {
@@ -118,12 +119,15 @@ static void publish_view(struct stm_txn *txn) {
         map_set_space(map, db, spaces[db]);
     }
     txn->attempt.displaced = displaced;
+    atomic_fetch_add(&map->flushes_being_freed, 1);
     thread_count(txn->thread, STM_COUNT_CHANGES, 1);
 }
 
 /* The table takes over the newest version, and the item the old entry, to free after unlocking. */
 static void publish_key(struct stm_txn *txn, struct item *item) {
     struct stm_key key = item->reader.key;
+    if (usage_is_counted(txn->map))
+        usage_carry_over(txn, item);
     if (view_is_changed(&txn->view)) {
         key.db = view_locate(&txn->view, txn->map->databases, item->reader.key.db);
         if (key.db == txn->map->databases)
@@ -137,6 +141,7 @@ static void publish_key(struct stm_txn *txn, struct item *item) {
     struct stm_entry *entry = item->version->value.entry;
     if (entry && entry_is_shared(entry)) { /* it may be in the workspace's own memory */
         entry = entry_create(key.name, stm_entry_shape(entry), txn->moment.now_ms, entry);
+        entry_copy_stamp(entry, item->version->value.entry);
         entry_release(item->version->value.entry);
     }
     struct place place = place_find(txn->map, &key);

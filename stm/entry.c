@@ -7,6 +7,8 @@
 enum {
     NEVER_FREED = 1 << 30, /* as a count of references */
     KIND_BITS = 32 - STM_STAMP_BITS,
+    HAS_COUNT = STM_KINDS, /* the bit between the kind and the stamp */
+    MINUTE_SHIFT = KIND_BITS + 8,
     ALLOCATION_UNIT_BYTES = 16, /* also the alignment that table slots rely on */
 };
 
@@ -14,17 +16,43 @@ static uint32_t stamped(uint8_t kind, int64_t now_ms) {
     return (uint32_t)((uint64_t)now_ms / 1000) << KIND_BITS | kind;
 }
 
-void stm_entry_touch(const struct stm_entry *entry, int64_t now_ms) {
-    _Atomic uint32_t *word = (_Atomic uint32_t *)&entry->kind_and_stamp;
-    uint32_t old = atomic_load_explicit(word, memory_order_relaxed);
-    uint32_t new = stamped((uint8_t)old, now_ms);
-    if (new != old) /* a hot key's cache line stays shared between cores */
-        atomic_store_explicit(word, new, memory_order_relaxed);
+static uint32_t counted(uint8_t kind, uint32_t count, int64_t now_ms) {
+    return (uint32_t)((uint64_t)now_ms / 60000) << MINUTE_SHIFT | count << KIND_BITS | HAS_COUNT |
+           kind;
 }
 
+static uint32_t word_of(const struct stm_entry *entry) {
+    return atomic_load_explicit(&entry->kind_and_stamp, memory_order_relaxed);
+}
+
+static void restamp(const struct stm_entry *entry, uint32_t old, uint32_t new) {
+    if (new != old) /* a hot key's cache line stays shared between cores */
+        atomic_store_explicit((_Atomic uint32_t *)&entry->kind_and_stamp, new,
+                              memory_order_relaxed);
+}
+
+void stm_entry_touch(const struct stm_entry *entry, int64_t now_ms) {
+    uint32_t word = word_of(entry);
+    restamp(entry, word, stamped(word % STM_KINDS, now_ms));
+}
+
+void entry_set_count(const struct stm_entry *entry, uint32_t count, int64_t now_ms) {
+    uint32_t word = word_of(entry);
+    restamp(entry, word, counted(word % STM_KINDS, count, now_ms));
+}
+
+uint32_t entry_count(const struct stm_entry *entry, uint32_t otherwise) {
+    uint32_t word = word_of(entry);
+    return word & HAS_COUNT ? (uint8_t)(word >> KIND_BITS) : otherwise;
+}
+
+/* A thread with a later clock may have touched it, so one tick in the future counts as now. */
 uint32_t stm_entry_idle_s(const struct stm_entry *entry, int64_t now_ms) {
-    uint32_t word = atomic_load_explicit(&entry->kind_and_stamp, memory_order_relaxed);
-    /* A thread with a later clock may have touched it, so a second in the future counts as now. */
+    uint32_t word = word_of(entry);
+    if (word & HAS_COUNT) {
+        uint16_t minutes = (uint16_t)((uint64_t)now_ms / 60000 + 1 - (word >> MINUTE_SHIFT));
+        return minutes ? (minutes - 1U) * 60 + (uint32_t)((uint64_t)now_ms / 1000 % 60) : 0;
+    }
     uint32_t idle_s = (stamped((uint8_t)word, now_ms + 1000) - word) >> KIND_BITS;
     return idle_s ? idle_s - 1 : 0;
 }
@@ -102,8 +130,7 @@ struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape,
 }
 
 void entry_overwrite(struct stm_entry *to, const struct stm_entry *from) {
-    uint32_t word = atomic_load_explicit(&from->kind_and_stamp, memory_order_relaxed);
-    atomic_store_explicit(&to->kind_and_stamp, word, memory_order_relaxed);
+    entry_copy_stamp(to, from);
     memcpy(entry_bytes(to), stm_entry_value(from).data, from->size);
     atomic_store_explicit(&to->references, 1, memory_order_relaxed); /* the unlock publishes it */
 }

@@ -25,15 +25,20 @@ struct stm_object {
     const struct stm_object_type *type;
 };
 
-/* Both are called from any thread, and under locks: they must be quick, and not call the engine. */
+/* These are called from any thread, and under locks: they must be quick, and not call the engine.
+ */
 struct stm_object_type {
     struct stm_object *(*copy)(const struct stm_object *object);
     void (*destroy)(struct stm_object *object);
+
+    /* Its bytes, judged from about so many of its parts. The engine does not call it. */
+    size_t (*measure)(const struct stm_object *object, size_t samples);
 };
 
 enum {
-    STM_KIND_OBJECT = 0x80
-}; /* a kind with this bit has a pointer to an object as its value */
+    STM_KINDS = 0x80,
+    STM_KIND_OBJECT = 0x40, /* a kind with this bit has a pointer to an object as its value */
+};
 
 struct stm_entry {
     _Atomic uint32_t references;
@@ -48,7 +53,7 @@ struct stm_entry {
 struct stm_shape {
     size_t size;
     int64_t deadline_ms; /* the last moment at which the key is alive, or STM_NO_DEADLINE */
-    uint8_t kind;        /* the caller's own type tag */
+    uint8_t kind;        /* the caller's own type tag, below STM_KINDS */
 };
 
 static inline struct slice stm_entry_name(const struct stm_entry *entry) {
@@ -60,7 +65,7 @@ static inline struct slice stm_entry_value(const struct stm_entry *entry) {
 }
 
 static inline uint8_t stm_entry_kind(const struct stm_entry *entry) {
-    return (uint8_t)atomic_load_explicit(&entry->kind_and_stamp, memory_order_relaxed);
+    return atomic_load_explicit(&entry->kind_and_stamp, memory_order_relaxed) % STM_KINDS;
 }
 
 static inline int64_t stm_entry_deadline(const struct stm_entry *entry) {
@@ -87,6 +92,17 @@ void stm_entry_touch(const struct stm_entry *entry, int64_t now_ms);
 uint32_t stm_entry_idle_s(const struct stm_entry *entry, int64_t now_ms);
 
 /* The rest is for the engine. */
+
+/* In place of the second, the stamp can hold the minute and a count of up to 255. If it does not,
+ * the count is `otherwise`. */
+uint32_t entry_count(const struct stm_entry *entry, uint32_t otherwise);
+void entry_set_count(const struct stm_entry *entry, uint32_t count, int64_t now_ms);
+
+/* Between entries of one kind. */
+static inline void entry_copy_stamp(struct stm_entry *to, const struct stm_entry *from) {
+    uint32_t word = atomic_load_explicit(&from->kind_and_stamp, memory_order_relaxed);
+    atomic_store_explicit(&to->kind_and_stamp, word, memory_order_relaxed);
+}
 
 static inline char *entry_bytes(struct stm_entry *entry) {
     return entry->bytes + entry->name_len;

@@ -33,6 +33,9 @@ struct stm_map {
     _Atomic bool has_stamps;   /* set under a stripe's lock, before the first is left there */
     _Atomic uint32_t restarts; /* see stm_map_restart_writers() */
     _Atomic bool keeps_expired;
+    _Atomic bool counts_uses; /* by the rule in the next two: see eviction.h */
+    _Atomic uint32_t log_factor;
+    _Atomic uint32_t decay_minutes;
 
     uint32_t databases;
     /* One for each database, and a last for the old versions of cells. They change only while
@@ -54,6 +57,7 @@ struct stm_map {
     _Atomic bool ignores_reservations;
     struct stm_thread *_Atomic threads; /* only ever grows */
     struct space_pool space_pool;
+    _Atomic uint32_t flushes_being_freed;
     uint64_t reap_cursor;
 
     uint64_t stamps[STRIPES]; /* apart, so that they take no cache until they are used */

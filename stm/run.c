@@ -169,6 +169,7 @@ static void release_displaced_spaces(struct stm_txn *txn) {
             space_release(&txn->map->space_pool, txn->attempt.displaced[db]);
     }
     free(txn->attempt.displaced);
+    atomic_fetch_sub(&txn->map->flushes_being_freed, 1);
 }
 
 void stm_txn_finish(struct stm_txn *txn, struct stm_thread *worker) {

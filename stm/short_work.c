@@ -3,6 +3,7 @@
 #include <assert.h>
 
 #include "stm/contention.h"
+#include "stm/usage.h"
 #include "stm/watch.h"
 
 static struct stm_txn *create_handle(struct stm_thread *thread) {
@@ -94,6 +95,8 @@ char *short_write(struct stm_txn *txn, const struct stm_key *key, struct stm_sha
                   bool keep) {
     struct place place = find(txn, key);
     txn->has_changed = true;
+    if (usage_is_counted(txn->map))
+        return usage_write(txn, &place, shape, keep);
     return store_write(txn->thread, &txn->moment, &place, shape, keep);
 }
 

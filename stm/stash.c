@@ -20,6 +20,11 @@ static void chain_set_head(struct stm_entry *chain, struct stash *head) {
     memcpy(entry_bytes(chain), &head, sizeof head);
 }
 
+size_t stash_overhead_bytes(struct slice name) {
+    struct stm_shape chain = {sizeof(struct stash *), STM_NO_DEADLINE};
+    return sizeof(struct stash) + entry_footprint(name, chain);
+}
+
 bool stash_chain_find(const struct stm_entry *chain, uint64_t snapshot, struct stm_entry **value) {
     for (const struct stash *stash = chain_head(chain); stash; stash = stash->older) {
         if (stash->after < snapshot && snapshot <= stash->until) {

@@ -30,3 +30,6 @@ void stash_prune(struct stm_thread *thread, struct space *space, uint32_t stripe
 
 /* Frees the stashes that only the snapshot `closed` needed. */
 void stash_sweep(struct stm_thread *worker, struct space *space, uint64_t closed);
+
+/* What it takes to keep the first old version of a key, beyond the version itself. */
+size_t stash_overhead_bytes(struct slice name);

@@ -320,6 +320,7 @@ enum stm_counter {
     STM_COUNT_RESERVATIONS, /* transactions that reserved */
     STM_COUNT_WAITS,        /* times that work was told to try again */
     STM_COUNT_KEYS_EXPIRED,
+    STM_COUNT_KEYS_EVICTED,
     STM_COUNT_VERSIONS_STASHED,
     STM_COUNT_VERSIONS_FREED,
     STM_COUNT_CHANGES,   /* to a key, a cell or a whole database, but for expiry */

@@ -11,6 +11,7 @@ struct stm_thread {
     struct stm_txn *short_work; /* its handle, made at first use */
     struct stm_observer observer;
     uint64_t stamp;
+    uint64_t dice; /* for counting uses */
     _Atomic uint64_t counters[STM_COUNTERS];
 
     alignas(CACHE_LINE_BYTES) _Atomic uint32_t parked; /* it has been refused, and not yet woken */

@@ -89,13 +89,15 @@ class ServerCpu:
     pipeline: int
     prepared_by: str | None = None  # a test that runs as often beforehand, uncounted
     server_flags: str = ""  # for both
+    starts_full: bool = True
     unit = "requests per server CPU second"
     contenders = (CAPR_KVD, REDIS)
 
     def sample(self, bench: Bench, contender: str) -> Sample:
         server_core, client_core = two_cores()
         with bench.serve(contender, server_core, self.server_flags) as server:
-            bench.fill(server)
+            if self.starts_full:
+                bench.fill(server)
 
             def cost(requests: int) -> float:
                 if self.prepared_by:

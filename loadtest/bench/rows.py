@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from bench.eviction import HitRate
 from bench.large_values import (
     CollectionMemory,
     Growth,
@@ -44,6 +45,17 @@ ROWS = {
         ServerCpu("set", 32, server_flags="--appendonly yes --appendfsync everysec"), 2
     ),
     "set-replicated": Row(Replicated(pipeline=32), 2),
+    "set-evicting": Row(
+        ServerCpu(
+            "set",
+            32,
+            server_flags="--maxmemory 16mb --maxmemory-policy allkeys-lru",
+            starts_full=False,
+        ),
+        2,
+    ),
+    "hits-lru": Row(HitRate("allkeys-lru"), 1),
+    "hits-lfu": Row(HitRate("allkeys-lfu"), 1),
     "multi-short": Row(Throughput(f"-t multi-short --length 4 -r {KEYS} -c 8 -P 50"), 2),
     "multi-long": Row(Throughput(f"-t multi-long --length 1000 -r {KEYS} -c 8 -P 1"), 4),
     "memory": Row(Memory(value_bytes=16), 0.5, lower_is_better=True),

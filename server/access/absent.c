@@ -2,7 +2,7 @@
 
 static const char names[] =
     "asking bgrewriteaof bgsave cluster debug dump eval eval_ro evalsha evalsha_ro failover fcall "
-    "fcall_ro function lastsave latency lolwut memory migrate module monitor pfdebug pfselftest "
+    "fcall_ro function lastsave latency lolwut migrate module monitor pfdebug pfselftest "
     "psync readonly readwrite replconf replicaof restore restore-asking role save script slaveof "
     "slowlog sync wait waitaof client|caching client|getredir client|kill client|no-evict "
     "client|no-touch client|pause client|reply client|tracking client|trackinginfo client|unpause "

@@ -14,7 +14,6 @@
 #include "server/config/settings.h"
 #include "server/exec/hub.h"
 #include "server/host/clock.h"
-#include "server/host/memory.h"
 #include "server/host/report.h"
 #include "server/script/scripting.h"
 
@@ -76,25 +75,6 @@ static void write_clients(struct server_facts *facts, struct buffer *text) {
     report_number(text, "tracking_clients", 0);
 }
 
-static void write_memory(struct server_facts *facts, struct buffer *text) {
-    (void)facts;
-    struct memory_usage usage = memory_measure();
-    report_bytes(text, "used_memory", usage.allocated_bytes);
-    report_bytes(text, "used_memory_rss", usage.resident_bytes);
-    if (usage.allocator_active_bytes > 0) {
-        report_number(text, "allocator_allocated", usage.allocated_bytes);
-        report_number(text, "allocator_active", usage.allocator_active_bytes);
-        report_number(text, "allocator_resident", usage.allocator_resident_bytes);
-    }
-    report_bytes(text, "total_system_memory", usage.machine_bytes);
-    report_bytes(text, "maxmemory", 0);
-    report_text(text, "maxmemory_policy", "noeviction");
-    if (usage.allocated_bytes > 0)
-        buffer_printf(text, "mem_fragmentation_ratio:%.2f\r\n",
-                      (double)usage.resident_bytes / (double)usage.allocated_bytes);
-    report_text(text, "mem_allocator", memory_allocator_name());
-}
-
 static void write_stats(struct server_facts *facts, struct buffer *text) {
     struct counters counters = counters_read(facts);
     const uint64_t *server = counters.server;
@@ -104,7 +84,8 @@ static void write_stats(struct server_facts *facts, struct buffer *text) {
     report_number(text, "total_net_output_bytes", server[STAT_OUTPUT_BYTES]);
     report_number(text, "rejected_connections", server[STAT_CONNECTIONS_REJECTED]);
     report_number(text, "expired_keys", counters.engine[STM_COUNT_KEYS_EXPIRED]);
-    report_number(text, "evicted_keys", 0);
+    report_number(text, "evicted_keys", counters.engine[STM_COUNT_KEYS_EVICTED]);
+    report_number(text, "evicted_clients", server[STAT_CLIENTS_EVICTED]);
     report_number(text, "keyspace_hits", server[STAT_KEYSPACE_HITS]);
     report_number(text, "keyspace_misses", server[STAT_KEYSPACE_MISSES]);
     report_number(text, "pubsub_channels", facts->hub->channels.counts[CHANNEL_PLAIN]);
@@ -173,7 +154,7 @@ static const struct section {
 } sections[] = {
     {"Server", write_server},
     {"Clients", write_clients},
-    {"Memory", write_memory},
+    {"Memory"},
     {"Persistence"},
     {"Stats", write_stats},
     {"Replication"},

@@ -11,8 +11,7 @@
 #include "server/values/hash/hash.h"
 
 enum {
-    NOT_GIVEN = -1,
-    MOST_FREQUENCY = 255,
+    NOT_GIVEN = -1
 };
 
 static void run_dump(struct call *call) {
@@ -33,7 +32,7 @@ struct restoring {
     bool replaces;
     struct time_argument time; /* 0 for no deadline */
     int64_t idle_s;
-    int64_t frequency; /* checked, but not kept: nothing here counts uses */
+    int64_t frequency;
 };
 
 static bool parse_bounded(struct call *call, size_t index, int64_t most, const char *error,
@@ -57,7 +56,7 @@ static bool parse_options(struct call *call, struct restoring *restoring) {
                 parse_bounded(call, ++i, INT64_MAX, "ERR Invalid IDLETIME value, must be >= 0",
                               &restoring->idle_s);
         } else if (argument_is(call, i, "freq") && has_value && restoring->idle_s == NOT_GIVEN) {
-            is_sound = parse_bounded(call, ++i, MOST_FREQUENCY,
+            is_sound = parse_bounded(call, ++i, STM_MOST_FREQUENCY,
                                      "ERR Invalid FREQ value, must be >= 0 and <= 255",
                                      &restoring->frequency);
         } else {
@@ -104,6 +103,8 @@ static void restore(struct call *call, const struct stm_key *key, const struct r
         install_value(call->txn, key, value, deadline_ms, call->config)) {
         if (restoring->idle_s > 0)
             install_idle_time(call->txn, key, (uint64_t)restoring->idle_s);
+        if (restoring->frequency != NOT_GIVEN)
+            stm_set_frequency(call->txn, stm_read(call->txn, key), (uint32_t)restoring->frequency);
         if (record_is_on())
             record_restored(call, key, deadline_ms);
         if (value->deadlines.len)

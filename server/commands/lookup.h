@@ -4,6 +4,7 @@
 #include "server/commands/events.h"
 #include "server/commands/reply.h"
 #include "server/values/value.h"
+#include "stm/eviction.h"
 
 enum lookup_purpose {
     LOOKUP_TO_READ,    /* a hit or a miss, and a use of the key */
@@ -23,7 +24,7 @@ static inline const struct stm_entry *lookup_any(struct call *call, const struct
             call_notify(call, EVENT_MISS, "keymiss", key);
     }
     if (entry && (purpose == LOOKUP_TO_READ || purpose == LOOKUP_TO_WRITE))
-        stm_entry_touch(entry, stm_now(call->txn));
+        stm_note_use(call->txn, entry);
     return entry;
 }
 

@@ -23,18 +23,28 @@ static void run_refcount(struct call *call) {
         resp_integer(call->out, value_reference_count(entry));
 }
 
+#define AFTER_A_SWITCH                                                                        \
+    "Please note that when switching between policies at runtime LRU and LFU data will take " \
+    "some time to adjust."
+
 static void run_idletime(struct call *call) {
     const struct stm_entry *entry = inspect(call);
-    if (entry)
+    if (entry && stm_map_counts_uses(stm_txn_map(call->txn)))
+        resp_error(
+            call->out,
+            "ERR An LFU maxmemory policy is selected, idle time not tracked. " AFTER_A_SWITCH);
+    else if (entry)
         resp_integer(call->out, stm_entry_idle_s(entry, stm_now(call->txn)));
 }
 
 static void run_freq(struct call *call) {
-    if (inspect(call))
-        resp_error(call->out,
-                   "ERR An LFU maxmemory policy is not selected, access frequency not tracked. "
-                   "Please note that when switching between policies at runtime LRU and LFU data "
-                   "will take some time to adjust.");
+    const struct stm_map *map = stm_txn_map(call->txn);
+    const struct stm_entry *entry = inspect(call);
+    if (entry && stm_map_counts_uses(map))
+        resp_integer(call->out, stm_frequency(map, entry, stm_now(call->txn)));
+    else if (entry)
+        resp_error(call->out, "ERR An LFU maxmemory policy is not selected, access frequency not "
+                              "tracked. " AFTER_A_SWITCH);
 }
 
 static void run_help(struct call *call) {
@@ -42,7 +52,7 @@ static void run_help(struct call *call) {
         "ENCODING <key>",
         "    Name the encoding that Redis would give the value.",
         "FREQ <key>",
-        "    Always an error for a key that exists: access frequency is not tracked.",
+        "    Give the logarithmic count of the key's uses, under an LFU maxmemory-policy.",
         "IDLETIME <key>",
         "    Count the seconds since the key was last read or written.",
         "REFCOUNT <key>",
@@ -58,7 +68,7 @@ static const struct command subcommands[] = {
      .summary = "Names the encoding that Redis would give a value."},
     {"object|freq", run_freq, 3, ROUTE_SHORT, CMD_READONLY, ACL_KEYSPACE, .keys = {2, 2, 1, KEY_RO},
      .group = "generic", .since = "4.0.0", .syntax = "key",
-     .summary = "Fails for a key that exists: access frequency is not tracked."},
+     .summary = "Gives the logarithmic count of a key's uses, under an LFU policy."},
     {"object|idletime", run_idletime, 3, ROUTE_SHORT, CMD_READONLY, ACL_KEYSPACE,
      .keys = {2, 2, 1, KEY_RO}, .group = "generic", .since = "2.2.3", .syntax = "key",
      .summary = "Counts the seconds since a key was last used."},

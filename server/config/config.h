@@ -10,6 +10,7 @@
 #include "server/config/durability.h"
 #include "server/config/interactive.h"
 #include "server/config/lines.h"
+#include "server/config/memory.h"
 #include "server/config/process.h"
 #include "server/config/replication.h"
 #include "server/config/scripting.h"
@@ -69,6 +70,7 @@ struct config {
     struct access_config access;
     struct durability_config durability;
     struct interactive_config interactive;
+    struct memory_config memory;
     struct tls_config tls;
 };
 

@@ -15,8 +15,8 @@ static const struct setting *const topics[] = {
     settings_replication,
     settings_encodings,
     settings_durability,
-    /* These stay last. */
-    settings_missing,
+    settings_memory,
+    /* This stays last. */
     settings_unsafe,
 };
 

@@ -15,6 +15,6 @@ extern const struct setting settings_core[];
 extern const struct setting settings_interactive[];
 extern const struct setting settings_durability[];
 extern const struct setting settings_encodings[];
+extern const struct setting settings_memory[];
 
-extern const struct setting settings_missing[];
 extern const struct setting settings_unsafe[];

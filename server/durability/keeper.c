@@ -8,6 +8,7 @@
 #include "server/durability/refusal.h"
 #include "server/exec/deferred.h"
 #include "server/host/clock.h"
+#include "server/host/log.h"
 #include "server/host/thread.h"
 #include "server/script/libraries.h"
 

@@ -8,6 +8,8 @@
 #include "server/commands/record.h"
 #include "server/durability/refusal.h"
 #include "server/host/clock.h"
+#include "server/host/ledger.h"
+#include "server/host/log.h"
 #include "server/host/thread.h"
 #include "server/storage/log/disk.h"
 #include "server/storage/log/log_file.h"
@@ -48,6 +50,7 @@ struct logger {
 
     int fd;
     struct buffer pending; /* it goes at `written_offset` */
+    size_t pending_noted_bytes;
     uint64_t written_offset;
     uint64_t synced_offset;
     uint64_t reserved_offset;
@@ -161,6 +164,7 @@ static uint64_t flush(void *context, uint64_t taken) {
         else if (always)
             ring(logger);
     }
+    ledger_update(LEDGER_COMMIT_BUFFERS, &logger->pending_noted_bytes, logger->pending.capacity);
     atomic_store_explicit(&logger->waiting_bytes, logger->pending.len, memory_order_relaxed);
 
     if (logger->is_established) {

@@ -21,6 +21,8 @@ static enum stm_step_result run_commands(void *context, struct stm_txn *txn, uin
     struct resp_writer *out = &trial->session->out;
     struct call *call = &trial->call;
     (void)index;
+    struct txn_size size = {0};
+    txn_size_resume(&size);
     resp_array(out, trial->block->count);
     for (size_t i = 0; i < trial->block->count; i++) {
         size_t reply_start = out->buffer.len;
@@ -33,7 +35,7 @@ static enum stm_step_result run_commands(void *context, struct stm_txn *txn, uin
                               .misses = call->misses,
                               .effects = &executor->outbox.effects};
         call_run(call);
-        if (out->buffer.data[reply_start] == '-')
+        if (out->buffer.data[reply_start] == '-' || txn_size_is_over(&size, executor->config))
             return STM_STEP_CANCEL;
         stm_release_scratch(txn);
     }

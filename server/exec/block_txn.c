@@ -89,6 +89,8 @@ static enum stm_step_result run_command(void *context, struct stm_txn *txn, uint
     block_txn_note_result(job, index, &call, offsets);
     if (job->is_atomic)
         fail_if_error(job, index);
+    if (job->is_exec && job->failure.len == 0 && txn_size_is_over(&job->size, job->config))
+        buffer_printf(&job->failure, TXN_SIZE_ERROR);
     if (job->failure.len)
         return STM_STEP_CANCEL;
     return index + 1 == job->block.count ? STM_STEP_LAST : STM_STEP_MORE;

@@ -6,6 +6,7 @@
 #include "server/commands/effects.h"
 #include "server/exec/hub.h"
 #include "server/exec/lane.h"
+#include "server/host/ledger.h"
 
 enum {
     /* A record follows its number by a few instructions, unless its thread has been preempted. */
@@ -36,6 +37,7 @@ struct commit_stream {
     uint64_t taken;
     bool has_fed_replicas;
     struct buffer unsafe; /* records, as in a lane, that replicas must not have yet */
+    size_t unsafe_noted_bytes;
 };
 
 static void give_up_lane(void *lane) {
@@ -241,6 +243,7 @@ static void release_to_replicas(struct commit_stream *stream, uint64_t safe) {
         buffer_drop(unsafe, done);
     if (unsafe->len == 0 && unsafe->capacity > KEPT_BYTES)
         buffer_free(unsafe);
+    ledger_update(LEDGER_COMMIT_BUFFERS, &stream->unsafe_noted_bytes, unsafe->capacity);
 
     const struct commit_consumer *replicas = &stream->consumers[CONSUMER_REPLICAS];
     if (stream->has_fed_replicas && replicas->flush)

@@ -98,6 +98,7 @@ struct job *executor_new_job(struct executor *executor) {
 
 void executor_recycle_job(struct executor *executor, struct job *job) {
     if (job->results) { /* it has been to a worker */
+        executor->jobs_finished++;
         executor_drop_watch(executor, job->watch);
         free(job->results);
         buffer_free(&job->replies.buffer);

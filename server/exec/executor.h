@@ -45,6 +45,7 @@ struct executor {
     size_t intents_capacity;
     struct stm_txn *brief_txn; /* made at first use */
 
+    uint64_t jobs_finished;
     struct job *spare_jobs;
     size_t spare_job_count;
     struct stm_watch **old_watches; /* whose stripes were busy when they ended */

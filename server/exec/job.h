@@ -6,6 +6,7 @@
 #include "server/commands/blocking.h"
 #include "server/exec/block.h"
 #include "server/exec/outbox.h"
+#include "server/exec/txn_size.h"
 
 /* The two buffers that a block's commands append to, and that a rollback cuts back. */
 enum tape {
@@ -90,6 +91,7 @@ struct job {
     uint64_t number; /* rises in the order in which jobs start; 0 before that */
     struct link in_started;
     bool has_lapsed;
+    struct txn_size size;
     struct stm_txn *txn;
     struct stm_thread *worker;
     struct effects effects;

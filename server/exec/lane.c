@@ -1,5 +1,7 @@
 #include "server/exec/lane.h"
 
+#include "server/host/ledger.h"
+
 static struct lane_chunk *create_chunk(size_t bytes) {
     size_t usual = LANE_CHUNK_BYTES - sizeof(struct lane_chunk);
     size_t capacity = bytes > usual ? bytes : usual;
@@ -7,7 +9,13 @@ static struct lane_chunk *create_chunk(size_t bytes) {
     atomic_init(&chunk->next, NULL);
     atomic_init(&chunk->published, 0);
     chunk->capacity = capacity;
+    ledger_add(LEDGER_COMMIT_BUFFERS, sizeof *chunk + capacity);
     return chunk;
+}
+
+static void free_chunk(struct lane_chunk *chunk) {
+    ledger_subtract(LEDGER_COMMIT_BUFFERS, sizeof *chunk + chunk->capacity);
+    free(chunk);
 }
 
 struct lane *lane_create(void) {
@@ -19,7 +27,7 @@ struct lane *lane_create(void) {
 void lane_destroy(struct lane *lane) {
     for (struct lane_chunk *chunk = lane->oldest, *next; chunk; chunk = next) {
         next = chunk->next;
-        free(chunk);
+        free_chunk(chunk);
     }
     free(lane);
 }
@@ -37,7 +45,7 @@ bool lane_look_further(struct lane *lane) {
         lane->readable = atomic_load_explicit(&lane->oldest->published, memory_order_acquire);
         if (lane->read < lane->readable || next == NULL)
             return lane->read < lane->readable;
-        free(lane->oldest);
+        free_chunk(lane->oldest);
         lane->oldest = next;
         lane->read = 0;
     }

@@ -122,8 +122,11 @@ static bool run_job(struct worker *worker, struct job *job) {
         worker->spare_txn = NULL;
         kind->start(job, job->txn);
     }
-    if (!kind->run(job, worker->engine))
+    txn_size_resume(&job->size);
+    if (!kind->run(job, worker->engine)) {
+        txn_size_pause(&job->size);
         return false;
+    }
 
     workers_note_ended(worker->pool,
                        job); /* before stm_txn_finish() wakes those who wait for that */

@@ -10,6 +10,7 @@
 
 #include "base/mem.h"
 #include "server/host/clock.h"
+#include "server/host/log.h"
 #include "server/host/thread.h"
 #include "server/http/routes.h"
 #include "server/net/binding.h"

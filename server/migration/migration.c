@@ -5,6 +5,7 @@
 #include "server/commands/table.h"
 #include "server/exec/deferred.h"
 #include "server/exec/hub.h"
+#include "server/host/log.h"
 #include "server/host/thread.h"
 #include "server/migration/transfer.h"
 

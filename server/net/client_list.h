@@ -53,7 +53,9 @@ struct client_card {
     _Atomic uint32_t db;
     _Atomic uint32_t protocol;
 
-    _Atomic bool is_killed; /* it is off the list, and its loop has yet to close it */
+    _Atomic bool is_killed;  /* it is off the list, and its loop has yet to close it */
+    _Atomic bool is_evicted; /* that is for maxmemory-clients */
+    _Atomic bool is_no_evict;
     bool is_listed;
     struct client_card *next;
     struct client_card *previous;

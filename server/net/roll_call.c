@@ -12,6 +12,11 @@ void roll_call_start(const struct call *call, enum roll_call kind) {
     hub_ask_all_to_retry(c->set->executor.hub);
 }
 
+void roll_call_announce(struct hub *hub, enum roll_call kind) {
+    called[kind]++;
+    hub_ask_all_to_retry(hub);
+}
+
 bool roll_call_is_complete(struct connection *c) {
     const struct hub *hub = c->set->executor.hub;
     for (size_t loop = 0; loop < hub->loop_count; loop++) {
@@ -31,6 +36,8 @@ static bool close_killed(struct connection_set *set) {
         struct connection *c = container_of(link, struct connection, in_set);
         next = link->next;
         if (c->card.is_killed) {
+            stats_add(&set->executor.stats, STAT_CLIENTS_EVICTED,
+                      atomic_exchange(&c->card.is_evicted, false));
             handoff_kill(&c->session);
             connection_close(c);
         }

@@ -16,6 +16,9 @@ struct connection_set;
 /* For a handler that is routed to the loop. */
 void roll_call_start(const struct call *call, enum roll_call kind);
 
+/* From any thread, with nobody to hold. */
+void roll_call_announce(struct hub *hub, enum roll_call kind);
+
 bool roll_call_is_complete(struct connection *c);
 
 /* For a loop, between bursts of work. */

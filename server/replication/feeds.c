@@ -4,6 +4,7 @@
 
 #include "server/host/clock.h"
 #include "server/host/log.h"
+#include "server/host/thread.h"
 
 struct feed *feeds_next(struct node *node, const struct feed *feed) {
     for (struct link *link = feed ? feed->link.next : node->feeds.next; link != &node->feeds;
@@ -54,11 +55,10 @@ static void destroy(struct feed *feed) {
 static bool launch(struct feed *feed) {
     struct node *node = feed->node;
     pthread_mutex_lock(&node->mutex);
-    int error = node->is_stopping ? ECANCELED : pthread_create(&feed->thread, NULL, feed_run, feed);
-    if (error == 0) {
-        pthread_setname_np(feed->thread, "capr-feed");
+    int error = node->is_stopping ? ECANCELED
+                                  : thread_try_start(&feed->thread, "capr-feed", feed_run, feed);
+    if (error == 0)
         list_append(&node->feeds, &feed->link);
-    }
     pthread_mutex_unlock(&node->mutex);
     if (error)
         log_warning("Cannot serve a replica: %s", strerror(error));

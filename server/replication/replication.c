@@ -5,6 +5,7 @@
 #include "server/commands/table.h"
 #include "server/config/settings.h"
 #include "server/host/clock.h"
+#include "server/host/log.h"
 #include "server/host/thread.h"
 #include "server/replication/acks.h"
 #include "server/replication/commands.h"

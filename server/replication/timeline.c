@@ -6,6 +6,7 @@
 
 #include "base/mem.h"
 #include "base/number.h"
+#include "server/host/ledger.h"
 
 enum {
     CHUNK_ALLOCATION_BYTES = 128 * 1024
@@ -85,6 +86,7 @@ static void add_chunk(struct timeline *timeline) {
     timeline->spare = NULL;
     if (chunk == NULL)
         chunk = mem_alloc(CHUNK_ALLOCATION_BYTES);
+    ledger_add(LEDGER_REPLICATION, CHUNK_ALLOCATION_BYTES);
     *chunk = (struct timeline_chunk){.era = timeline->era, .start = timeline->state.end};
     *(timeline->newest ? &timeline->newest->next : &timeline->oldest) = chunk;
     timeline->newest = chunk;
@@ -107,6 +109,7 @@ static void trim(struct timeline *timeline) {
             timeline->state.start = chunk->next->start;
         free(timeline->spare);
         timeline->spare = chunk;
+        ledger_subtract(LEDGER_REPLICATION, CHUNK_ALLOCATION_BYTES);
     }
 }
 

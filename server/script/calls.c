@@ -5,6 +5,7 @@
 #include "server/commands/conditions.h"
 #include "server/exec/dispatch.h"
 #include "server/exec/hub.h"
+#include "server/exec/job.h"
 #include "server/script/convert.h"
 
 enum {
@@ -179,6 +180,8 @@ static bool perform(struct run *run, lua_State *lua, const struct request *reque
         return false;
     leave_loop_if_due(run, request->command);
     call_command(run, request);
+    if (txn_size_is_over(run->job ? &run->job->size : &run->size, run->config))
+        vm_stop(run->vm, run->job ? STOP_TXN_SIZE : STOP_FOR_WORKER);
 
     struct slice reply = buffer_slice(&run->vm->reply.buffer);
     size_t bytes = reply.len + request->argv[request->argc - 1].len;

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "base/mem.h"
+#include "server/host/ledger.h"
 
 enum {
     GRAIN_BYTES = 16,
@@ -50,7 +51,7 @@ static bool make_usable(struct heap *heap, size_t bytes) {
     if (mprotect(address(heap->state, heap->usable_bytes), usable - heap->usable_bytes,
                  PROT_READ | PROT_WRITE) != 0)
         return false;
-    heap->usable_bytes = usable;
+    ledger_update(LEDGER_SCRIPT_HEAPS, &heap->usable_bytes, usable);
     return true;
 }
 
@@ -71,6 +72,7 @@ bool heap_init(struct heap *heap, size_t limit_bytes) {
 
 void heap_free(struct heap *heap) {
     munmap(heap->state, heap->limit_bytes);
+    ledger_subtract(LEDGER_SCRIPT_HEAPS, heap->usable_bytes);
 }
 
 /* ---- Free blocks ---- */
@@ -230,6 +232,6 @@ bool heap_trim(struct heap *heap) {
     char *excess = address(heap->state, KEPT_BYTES);
     madvise(excess, heap->usable_bytes - KEPT_BYTES, MADV_DONTNEED);
     mprotect(excess, heap->usable_bytes - KEPT_BYTES, PROT_NONE);
-    heap->usable_bytes = KEPT_BYTES;
+    ledger_update(LEDGER_SCRIPT_HEAPS, &heap->usable_bytes, KEPT_BYTES);
     return true;
 }

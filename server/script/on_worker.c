@@ -17,6 +17,7 @@ enum {
     /* Later checkpoints are further apart, so that an endless script has few. */
     MOST_CHECKPOINTS_PER_DOUBLING = 16,
     MOST_CHECKPOINT_BYTES = 256 * 1024 * 1024,
+    CHECKPOINT_SHARE = 8, /* of txn-memory-limit */
 };
 
 #define NO_STEP UINT32_MAX
@@ -63,9 +64,12 @@ static unsigned risks_of(const struct run *run, const struct request *request) {
     return risks;
 }
 
+/* Checkpoints only save time, so they must not be what makes a transaction too large. */
 static bool has_room(const struct script_job *script, size_t heap_bytes) {
     struct stretch last = script->checkpoints[script->step].heap;
-    return last.offset + last.len + heap_bytes <= MOST_CHECKPOINT_BYTES;
+    size_t bytes = last.offset + last.len + heap_bytes;
+    int64_t limit_bytes = config_value(&script->run.config->memory.txn_limit_bytes);
+    return bytes <= MOST_CHECKPOINT_BYTES && bytes <= (size_t)limit_bytes / CHECKPOINT_SHARE;
 }
 
 static bool is_checkpoint_due(struct run *run, const struct request *request, bool can_pause) {

@@ -96,6 +96,8 @@ void run_explain_stop(struct run *run, struct buffer *text) {
     if (why == STOP_KILLED) {
         buffer_printf(text, "ERR Script killed by user with %s KILL...",
                       routine->script->is_library ? "FUNCTION" : "SCRIPT");
+    } else if (why == STOP_TXN_SIZE) {
+        buffer_printf(text, "ERR Script exceeded txn-memory-limit, and was undone.");
     } else if (why == STOP_READ_ONLY) {
         buffer_printf(text, "%s", conditions_refusal(CONDITION_READ_ONLY, CMD_WRITE, 0));
     } else {
@@ -111,6 +113,7 @@ void run_attach(struct run *run, struct vm *vm) {
     run->vm = vm;
     run->seed = vm_next_seed(vm);
     run->first_step = vm->steps;
+    txn_size_resume(&run->size);
 }
 
 static void push_array(struct vm *vm, const struct slice *texts, size_t count) {

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "server/commands/call.h"
+#include "server/exec/txn_size.h"
 #include "server/script/script.h"
 #include "server/script/vm.h"
 
@@ -53,6 +54,7 @@ struct run {
     uint64_t first_step; /* the VM's count when it first began */
     int64_t started_ms;  /* on the steady clock; 0 until it has taken a while */
     bool is_announced;
+    struct txn_size size; /* on a loop; otherwise the job has it */
 };
 
 static inline struct run *run_of(lua_State *lua) {

@@ -40,6 +40,7 @@ enum vm_stop {
     STOP_KILLED,
     STOP_TIME,
     STOP_MEMORY,
+    STOP_TXN_SIZE,
     STOP_READ_ONLY, /* the server became a replica after the script had written */
 };
 

@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "base/mem.h"
+#include "server/host/thread.h"
 
 struct chore {
     struct chore *next;
@@ -58,11 +59,10 @@ static bool set_running(bool is_running) {
 bool reclaimer_start(void) {
     if (set_running(true))
         return true;
-    if (pthread_create(&reclaimer.thread, NULL, run, NULL) != 0) {
+    if (thread_try_start(&reclaimer.thread, "capr-reclaimer", run, NULL) != 0) {
         set_running(false);
         return false;
     }
-    pthread_setname_np(reclaimer.thread, "capr-reclaimer");
     return true;
 }
 

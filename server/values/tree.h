@@ -124,5 +124,8 @@ bool tree_fits_in_pack(const struct tree *tree, size_t max_bytes);
 /* Bytes allocated, shared or not. This and the check visit every node. */
 size_t tree_memory_bytes(const struct tree *tree);
 
+/* The same, judged from at most so many leaves: at least one. */
+size_t tree_estimate_bytes(const struct tree *tree, size_t samples);
+
 /* Returns NULL, or a description of the first broken invariant. */
 const char *tree_check(const struct tree *tree);

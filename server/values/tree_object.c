@@ -13,8 +13,13 @@ static void destroy(struct stm_object *object) {
     free(object);
 }
 
+static size_t measure(const struct stm_object *object, size_t samples) {
+    const struct tree_object *whole = (const struct tree_object *)object;
+    return sizeof *whole + tree_estimate_bytes(&whole->tree, samples);
+}
+
 static struct tree_object *create(struct tree tree) {
-    static const struct stm_object_type type = {copy, destroy};
+    static const struct stm_object_type type = {copy, destroy, measure};
     struct tree_object *created = mem_alloc(sizeof *created);
     *created = (struct tree_object){{&type}, tree};
     return created;

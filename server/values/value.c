@@ -1,7 +1,9 @@
 #include "server/values/value.h"
 
 #include "base/number.h"
+#include "server/host/memory.h"
 #include "server/values/hash/hash.h"
+#include "stm/eviction.h"
 
 enum {
     REDIS_EMBEDDED_MAX_BYTES = 44,
@@ -46,6 +48,12 @@ int64_t value_reference_count(const struct stm_entry *entry) {
     bool is_shared =
         counts_as_integer(entry, &number) && number >= 0 && number < REDIS_SHARED_INTEGERS;
     return is_shared ? INT32_MAX : 1;
+}
+
+size_t value_memory_bytes(const struct stm_entry *entry, size_t samples) {
+    const struct stm_object *object = stm_entry_object(entry);
+    return memory_rounded(stm_entry_allocation_bytes(entry)) +
+           (object ? object->type->measure(object, samples) : 0);
 }
 
 int64_t value_deadline(const struct stm_entry *entry) {

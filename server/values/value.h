@@ -14,7 +14,7 @@ enum value_type {
 };
 
 enum {
-    VALUE_ENCODING_BITS = 4 /* the low bits of a kind; its type is above them */
+    VALUE_ENCODING_BITS = 3 /* the low bits of a kind; its type is above them */
 };
 
 /* All strings are stored alike. Their kinds exist because Redis's OBJECT ENCODING depends on how a
@@ -50,6 +50,14 @@ static inline enum value_type value_type_of(const struct stm_entry *entry) {
 const char *value_type_name(const struct stm_entry *entry);
 const char *value_encoding_name(const struct stm_entry *entry);
 int64_t value_reference_count(const struct stm_entry *entry);
+
+enum {
+    VALUE_USUAL_SAMPLES = 5
+};
+
+/* The memory that removing the key would free, but for its slot, if nothing else shared it. A large
+ * collection is judged from at most so many leaves of each tree: at least one. */
+size_t value_memory_bytes(const struct stm_entry *entry, size_t samples);
 
 /* The deadline that an entry keeps when its value changes. NULL stands for an absent key. */
 static inline int64_t value_kept_deadline(const struct stm_entry *entry) {

@@ -39,6 +39,14 @@ static uint32_t now_of(const struct stm_txn *txn) {
     return (uint32_t)stm_now(txn);
 }
 
+static struct datum evict(const struct actor *actor) {
+    if (actor->victim.entry == NULL)
+        return (struct datum){false};
+    stm_evict(actor->handle, &actor->victim);
+    stm_evicted_release(actor->victim.entry);
+    return (struct datum){true};
+}
+
 static struct datum perform(void *context, struct action action) {
     struct actor *actor = context;
     if (actor->journal->job->is_stepwise)
@@ -47,7 +55,8 @@ static struct datum perform(void *context, struct action action) {
         stm_isolate_step(actor->handle);
     else if (action.verb == VERB_REVERT)
         stm_discard_step(actor->handle);
-    action.value = objects_perform(actor->handle, action);
+    action.value =
+        actor->journal->job->evicts ? evict(actor) : objects_perform(actor->handle, action);
     journal_act(actor->journal, actor->step, action, now_of(actor->handle));
     return action.value;
 }
@@ -71,6 +80,23 @@ static struct stm_txn *begin_short(struct actor *actor, unsigned used, unsigned 
     size_t count = intend(intents, used, written);
     struct stm_txn *txn;
     while ((txn = stm_short_begin(actor->thread, intents, count, watch)) == NULL)
+        actor_wait_to_try_again(actor);
+    return txn;
+}
+
+static bool take_sample(void *context, uint32_t db, const struct stm_entry *entry) {
+    (void)context, (void)db, (void)entry;
+    return true;
+}
+
+/* It samples as the server does, but the script has chosen the victim. */
+static struct stm_txn *begin_eviction(struct actor *actor, unsigned object) {
+    struct stm_sampling sampling = {.count = SIZE_MAX, .visit = take_sample};
+    while (!stm_sample(actor->thread, &(struct stm_hand){0}, &sampling))
+        actor_wait_to_try_again(actor);
+    actor->victim = (struct stm_victim){objects_key(object)->db, objects_key(object)->hash};
+    struct stm_txn *txn;
+    while ((txn = stm_evict_begin(actor->thread, &actor->victim)) == NULL)
         actor_wait_to_try_again(actor);
     return txn;
 }
@@ -99,7 +125,9 @@ static enum stm_outcome run_short(struct actor *actor, const struct job *job,
         written |= operation.verb == VERB_GET ? 0 : objects;
     }
 
-    struct stm_txn *txn = actor->handle = begin_short(actor, used, written, watch);
+    struct stm_txn *txn = actor->handle =
+        job->evicts ? begin_eviction(actor, job->steps[0].operations[0].target)
+                    : begin_short(actor, used, written, watch);
     journal_see_time(actor->journal, now_of(txn));
     bool is_broken = watch && stm_watch_is_broken(watch, stm_now(txn));
     if (!is_broken) {

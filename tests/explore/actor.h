@@ -1,6 +1,7 @@
 /* One of a script's threads: it runs jobs on the engine as the server would, and journals them. */
 #pragma once
 
+#include "stm/eviction.h"
 #include "tests/explore/journal.h"
 
 struct actor {
@@ -11,6 +12,7 @@ struct actor {
     _Atomic uint32_t is_woken; /* a loop's stand-in for its event descriptor */
 
     /* Of the running job. */
+    struct stm_victim victim;
     struct journal *journal;
     struct stm_txn *handle;
     unsigned step;

@@ -67,6 +67,24 @@ const struct scenario scenarios[] = {
     {"undone-swap", "put a => partial: get b, old swap; edit a; flush 1 || short: put b, edit A",
      ROLLBACK(WRITE), ALL},
 
+    /* Eviction. */
+    {"evict", "put a, put b => partial: get a; put b || short evict: del a | short: get b",
+     ROLLBACK(WRITE), ALL},
+    {"evict-watched", "put a => abort watch a: put b || short evict: del a | short: get b",
+     STM_COUNT_KEYS_EVICTED, ALL},
+    {"evict-in-count", "put a => partial: count 0; put B || short evict: del a | short: get B",
+     ROLLBACK(MEMBERSHIP), ALL},
+    {"evict-on-snapshot",
+     "boxed a, put b => abort snapshot: get b; get a || short: put b | short evict: del a",
+     STM_COUNT_VERSIONS_STASHED, ALL},
+    {"evict-expired", "brief a => partial: get a; put b || tick || short evict: del a",
+     STM_COUNT_KEYS_EXPIRED, ALL},
+    {"evict-on-a-loop", "put a, put b => abort: edit a, put b || loop evict: del b",
+     STM_COUNT_WAITS, ALL},
+    {"evict-reserved",
+     "put a => partial reserve 1 rollbacks 1: edit a || short: put a | short evict: del a",
+     STM_COUNT_WAITS, ALL},
+
     /* Time. */
     {"expire-together", "brief a, brief b => partial: get a; get b; put c || tick | reap",
      ROLLBACK(EXPIRY), ALL},

@@ -128,6 +128,8 @@ static bool parse_option(const char **at, struct script *script, struct job *job
         job->is_stepwise = true;
     else if (accept(at, "declare"))
         job->declared |= 1U << parse_object(at, FIRST_CELL);
+    else if (accept(at, "evict"))
+        job->evicts = true;
     else if (accept(at, "lapse"))
         job->drops_reservations = true;
     else if (accept(at, "may-write"))

@@ -85,6 +85,7 @@ struct job {
     bool is_independent;
     bool is_stepwise;
     bool is_brief;
+    bool evicts;             /* short work whose one operation, a deletion, is an eviction */
     unsigned declared;       /* by a brief job: a bit for each key */
     bool drops_reservations; /* a stepwise job between its requests, or another for good */
     unsigned reserve_after;

@@ -8,7 +8,6 @@ const struct setting settings_unsafe[] = {
     {"cluster-enabled", &kind_unimplemented, "no", SETTING_FIXED},
     {"propagation-error-behavior", &kind_unimplemented, "ignore", SETTING_LIVE},
     {"rdb-del-sync-files", &kind_unimplemented, "no", SETTING_LIVE},
-    {"maxmemory-clients", &kind_unimplemented, "0", SETTING_LIVE},
     {"bind-source-addr", &kind_unimplemented, "", SETTING_LIVE},
     {"socket-mark-id", &kind_unimplemented, "0", SETTING_FIXED},
     {"locale-collate", &kind_unimplemented, "", SETTING_LIVE},

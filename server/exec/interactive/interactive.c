@@ -16,7 +16,8 @@ enum {
 };
 
 struct interactive {
-    struct stepper *stepper; /* NULL once it has timed out */
+    struct stepper *stepper; /* NULL once it has been given up, */
+    const char *offence;     /* for this reason */
     bool has_conflict;       /* that the client has yet to acknowledge */
     uint32_t first_db;
     size_t bytes;
@@ -62,6 +63,17 @@ size_t interactive_bytes(const struct session *session) {
     return session->interactive->bytes;
 }
 
+/* The session stays inside it, or the requests that are on their way would run by themselves. */
+static void give_up(struct interactive *interactive, const char *offence) {
+    stepper_destroy(interactive->stepper);
+    *interactive = (struct interactive){.offence = offence, .first_db = interactive->first_db};
+}
+
+static void reply_given_up(struct session *session) {
+    resp_error(&session->out, "TXNABORT The transaction %s, and is undone. Send ROLLBACK.",
+               session->interactive->offence);
+}
+
 /* ---- Time ---- */
 
 static int64_t mind_lease(struct session *session, int64_t now_ms) {
@@ -93,10 +105,7 @@ int64_t interactive_mind(struct session *session) {
         int64_t lease_left_ms = mind_lease(session, now_ms);
         return lease_left_ms < left_ms ? lease_left_ms : left_ms;
     }
-    /* The session stays inside it, or the requests that are on their way would run by themselves.
-     */
-    stepper_destroy(interactive->stepper);
-    *interactive = (struct interactive){.first_db = interactive->first_db};
+    give_up(interactive, "was idle for longer than txn-idle-timeout");
     count(session, STAT_INTERACTIVE_TIMEOUTS);
     return 0;
 }
@@ -142,12 +151,17 @@ static void answer_command(struct session *session, enum stepper_outcome outcome
         answer_ok(session, outcome);
         return;
     }
+    if (stepper_is_too_large(session->interactive->stepper)) {
+        give_up(session->interactive, "exceeded txn-memory-limit");
+        reply_given_up(session);
+        return;
+    }
     struct transcript *transcript = transcript_of(session);
     struct line *line = &transcript->lines[transcript->count - 1];
     buffer_append(&session->out.buffer, line->output, line->reply_bytes);
     session->db = line->db;
     if (session->interactive->stepper->is_read_only)
-        transcript_condense(transcript, line);
+        stepper_condense(session->interactive->stepper, line);
     note_answered(session->interactive);
     count(session, STAT_COMMANDS);
 }
@@ -304,8 +318,7 @@ static bool screen(struct session *session, const struct request *request) {
     if (is_way_out(request))
         return false;
     if (interactive->stepper == NULL) {
-        resp_error(&session->out, "TXNABORT The transaction was idle for longer than "
-                                  "txn-idle-timeout, and is undone. Send ROLLBACK.");
+        reply_given_up(session);
     } else if (interactive->has_conflict && command->run != run_resume) {
         reply_conflict(session);
     } else if (is_control(command)) {

@@ -96,7 +96,9 @@ static bool pursue_goal(struct stepper *stepper, struct stm_thread *thread) {
     bool reports_new = events_are_on(stepper->executor->config, EVENT_NEW);
     stm_thread_observe(thread,
                        (struct stm_observer){reports_new ? on_creating : NULL, on_ended, stepper});
+    txn_size_resume(&stepper->job.size);
     enum stm_progress progress = stm_stepwise_run(stepper->txn, thread, &stepper->goal);
+    txn_size_pause(&stepper->job.size);
     stm_thread_observe(thread, (struct stm_observer){0});
     stepper->outbox.awaited = outbox_take_awaited(&stepper->outbox, thread);
     outbox_ring(&stepper->outbox);
@@ -205,8 +207,10 @@ static void free_if_large(struct buffer *buffer) {
 static void conclude(struct job *job) {
     struct stepper *stepper = container_of(job, struct stepper, job);
     session_await(stepper->session, stepper->outbox.awaited);
+    txn_size_resume(&job->size);
     free_if_large(&stepper->reply.buffer);
     free_if_large(&stepper->effects.staged);
+    txn_size_pause(&job->size);
 
     enum stepper_outcome outcome = STEPPER_CAUGHT_UP;
     if (stepper->refusal) {
@@ -262,6 +266,17 @@ void stepper_run(struct stepper *stepper, uint32_t answered, stepper_report_fn *
 
 void stepper_commit(struct stepper *stepper, stepper_report_fn *report) {
     start(stepper, true, stepper->transcript.count, report);
+}
+
+void stepper_condense(struct stepper *stepper, struct line *line) {
+    txn_size_resume(&stepper->job.size);
+    transcript_condense(&stepper->transcript, line);
+    txn_size_pause(&stepper->job.size);
+}
+
+bool stepper_is_too_large(const struct stepper *stepper) {
+    return stepper->job.size.bytes >
+           config_value(&stepper->executor->config->memory.txn_limit_bytes);
 }
 
 bool stepper_has_reservations(const struct stepper *stepper) {

@@ -50,6 +50,10 @@ struct stepper *stepper_create(struct session *session, bool is_read_only);
 void stepper_run(struct stepper *stepper, uint32_t answered, stepper_report_fn *report);
 void stepper_commit(struct stepper *stepper, stepper_report_fn *report);
 
+/* As transcript_condense(), so that what it frees stops counting towards txn-memory-limit. */
+void stepper_condense(struct stepper *stepper, struct line *line);
+bool stepper_is_too_large(const struct stepper *stepper);
+
 bool stepper_has_reservations(const struct stepper *stepper);
 void stepper_drop_reservations(struct stepper *stepper);
 

@@ -5,6 +5,7 @@
 #include "server/values/set/set.h"
 #include "server/values/string_value.h"
 #include "server/values/zset/zset.h"
+#include "stm/eviction.h"
 
 enum {
     /* A push measures only the bytes that it adds, so a great many short strings at once would stay
@@ -99,5 +100,6 @@ bool install_value(struct stm_txn *txn, const struct stm_key *key, const struct 
 
 void install_idle_time(struct stm_txn *txn, const struct stm_key *key, uint64_t idle_s) {
     int64_t idle_ms = (int64_t)(idle_s < MOST_IDLE_S ? idle_s : MOST_IDLE_S) * 1000;
-    stm_entry_touch(stm_read(txn, key), stm_now(txn) - idle_ms);
+    if (!stm_map_counts_uses(stm_txn_map(txn)))
+        stm_entry_touch(stm_read(txn, key), stm_now(txn) - idle_ms);
 }

@@ -9,5 +9,5 @@
 bool install_value(struct stm_txn *txn, const struct stm_key *key, const struct rdb_value *value,
                    int64_t deadline_ms, const struct config *config);
 
-/* Makes a key that exists look as if it was last used that long ago. */
+/* Makes a key that exists look as if it was last used that long ago, unless uses are counted. */
 void install_idle_time(struct stm_txn *txn, const struct stm_key *key, uint64_t idle_s);

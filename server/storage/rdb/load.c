@@ -6,6 +6,7 @@
 
 #include "base/mem.h"
 #include "server/storage/rdb/install.h"
+#include "stm/eviction.h"
 
 enum {
     BATCH_KEYS = 32,
@@ -19,9 +20,10 @@ enum {
 struct prefix {
     int64_t deadline_ms;
     uint64_t idle_s;
+    int frequency; /* -1 if it is not given */
 };
 
-static const struct prefix no_prefix = {STM_NO_DEADLINE, 0};
+static const struct prefix no_prefix = {STM_NO_DEADLINE, 0, -1};
 
 struct record {
     struct prefix prefix;
@@ -68,6 +70,8 @@ static void store(struct loader *loader, const struct stm_key *key, const struct
                install_value(txn, key, &record->value, deadline_ms, loader->loading->config)) {
         if (record->prefix.idle_s)
             install_idle_time(txn, key, record->prefix.idle_s);
+        if (record->prefix.frequency >= 0)
+            stm_set_frequency(txn, stm_read(txn, key), (uint32_t)record->prefix.frequency);
         loader->totals->keys++;
     } else {
         loader->totals->expired_keys++;
@@ -187,7 +191,7 @@ static void read_record(struct loader *loader, uint8_t first) {
         loader->prefix.idle_s = input_length(input);
         break;
     case RDB_FREQUENCY:
-        input_byte(input);
+        loader->prefix.frequency = input_byte(input);
         break;
     case RDB_SELECT:
         select_database(loader);

@@ -36,6 +36,13 @@ static void destroy(struct stm_object *object) {
     free(large);
 }
 
+static size_t measure(const struct stm_object *object, size_t samples) {
+    const struct large_hash *large = (const struct large_hash *)object;
+    return sizeof *large + tree_estimate_bytes(&large->lasting, samples) +
+           tree_estimate_bytes(&large->deadlines, samples) +
+           tree_estimate_bytes(&large->queue, samples);
+}
+
 static const struct large_hash *large_of(const struct stm_entry *entry) {
     return (const struct large_hash *)stm_entry_object(entry);
 }
@@ -202,7 +209,7 @@ static void convert_field(void *context, const struct hash_field *field) {
 }
 
 void tree_hash_convert(const struct hash *hash) {
-    static const struct stm_object_type type = {copy, destroy};
+    static const struct stm_object_type type = {copy, destroy, measure};
     bool is_timed = hash_is_timed(hash->entry);
     int64_t deadline_ms = value_kept_deadline(hash->entry);
     struct tree empty = tree_empty(TREE_PAIRS);

@@ -21,8 +21,16 @@ static void destroy(struct stm_object *object) {
     free(stream);
 }
 
+static size_t measure(const struct stm_object *object, size_t samples) {
+    const struct stream *stream = (const struct stream *)object;
+    size_t bytes = sizeof *stream;
+    for (size_t i = 0; i < STREAM_TREES; i++)
+        bytes += tree_estimate_bytes(&stream->trees[i], samples);
+    return bytes;
+}
+
 struct stream stream_empty(void) {
-    static const struct stm_object_type type = {copy, destroy};
+    static const struct stm_object_type type = {copy, destroy, measure};
     struct stream empty = {.object = {&type}};
     for (size_t i = 0; i < STREAM_TREES; i++)
         empty.trees[i] = tree_empty(i == STREAM_HOLDINGS ? TREE_NAMES : TREE_PAIRS);

@@ -33,17 +33,29 @@ static size_t leaf_memory_bytes(const struct tree_leaf *leaf) {
            linked_bytes(leaf);
 }
 
-static size_t node_memory_bytes(struct tree_node *node) {
+/* The children that are looked at are evenly spread, and the rest are judged by their records. */
+size_t node_memory_bytes(struct tree_node *node, size_t samples) {
     if (node->height == 0)
         return leaf_memory_bytes(as_leaf(node));
-    size_t bytes = inner_allocation_bytes(node->layout);
-    for (unsigned i = 0; i < node->count; i++)
-        bytes += node_memory_bytes(as_inner(node)->children[i]);
-    return bytes;
+    const struct tree_inner *inner = as_inner(node);
+    size_t chosen = samples < node->count ? samples : node->count;
+    size_t bytes = 0;
+    size_t records = 0;
+    for (size_t i = 0; i < chosen; i++) {
+        size_t branch = (2 * i + 1) * node->count / (2 * chosen);
+        bytes += node_memory_bytes(inner->children[branch], samples / chosen);
+        records += inner->sizes[branch];
+    }
+    double scale = (double)node_size(node) / (double)records;
+    return inner_allocation_bytes(node->layout) + (size_t)((double)bytes * scale);
+}
+
+size_t tree_estimate_bytes(const struct tree *tree, size_t samples) {
+    return tree->root ? node_memory_bytes(tree->root, samples) : 0;
 }
 
 size_t tree_memory_bytes(const struct tree *tree) {
-    return tree->root ? node_memory_bytes(tree->root) : 0;
+    return tree_estimate_bytes(tree, SIZE_MAX);
 }
 
 static const char *check_leaf(const struct tree_leaf *leaf) {

@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "base/mem.h"
+#include "server/host/ledger.h"
 #include "server/values/reclaimer.h"
 #include "server/values/tree/leaf.h"
 
@@ -78,9 +79,18 @@ static void node_destroy(struct tree_node *node, int *frees_left) {
     free(node);
 }
 
+/* Nothing below the node changes while it waits, so both estimates are the same. */
 static void node_destroy_all(void *node) {
+    size_t bytes = node_memory_bytes(node, 1);
     int frees_left = INT_MAX;
     node_destroy(node, &frees_left);
+    ledger_subtract(LEDGER_HANDED_OVER, bytes);
+}
+
+static void node_hand_over(struct tree_node *node) {
+    ledger_hand_over(node_memory_bytes(node, 1));
+    if (!reclaimer_take(node_destroy_all, node))
+        node_destroy_all(node);
 }
 
 void node_release(struct tree_node *node, int *frees_left) {
@@ -89,8 +99,8 @@ void node_release(struct tree_node *node, int *frees_left) {
     bool is_one_free = node->height == 0 && as_leaf(node)->links == 0;
     if (*frees_left > 0 || is_one_free)
         node_destroy(node, frees_left);
-    else if (!reclaimer_take(node_destroy_all, node))
-        node_destroy_all(node);
+    else
+        node_hand_over(node);
 }
 
 struct tree tree_clone(const struct tree *tree) {

@@ -76,6 +76,7 @@ static inline struct tree_node *node_own(struct tree_node **link) {
 
 size_t node_size(struct tree_node *node); /* records below it */
 uint64_t node_first_key(struct tree_node *node);
+size_t node_memory_bytes(struct tree_node *node, size_t samples); /* as tree_estimate_bytes() */
 
 /* ---- Inner nodes ---- */
 

@@ -22,7 +22,13 @@ static void large_destroy(struct stm_object *object) {
     free(large);
 }
 
-static const struct stm_object_type large_type = {large_copy, large_destroy};
+static size_t large_measure(const struct stm_object *object, size_t samples) {
+    const struct zset_large *large = (const struct zset_large *)object;
+    return sizeof *large + tree_estimate_bytes(&large->by_name, samples) +
+           tree_estimate_bytes(&large->by_score, samples);
+}
+
+static const struct stm_object_type large_type = {large_copy, large_destroy, large_measure};
 
 /* Empty, and destroyed when the step ends. */
 static struct zset_large *large_start(struct stm_txn *txn) {

@@ -1,2 +1,2 @@
 capr_unit_test(script-heap SOURCES test_heap.c ${PROJECT_SOURCE_DIR}/server/script/heap.c
-               LIBRARIES capr-base)
+               LIBRARIES capr-host)

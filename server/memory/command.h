@@ -1,0 +1,5 @@
+#pragma once
+
+#include "server/commands/command.h"
+
+extern const struct command memory_family[];

@@ -1,0 +1,1 @@
+"""maxmemory, the limits on transactions and clients, and MEMORY."""
