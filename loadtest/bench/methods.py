@@ -38,15 +38,15 @@ class Bench:
     def run(self, name: str, server: Server, flags: str, core: int | None = None) -> Finished:
         return run_client(self.programs[name], server, flags.split(), core)
 
-    def load(self, server: Server, flags: str) -> list[dict[str, Any]]:
+    def load(self, server: Server, flags: str, core: int | None = None) -> list[dict[str, Any]]:
         """capr-load's result for each workload of one sample."""
-        done = self.run(CAPR_LOAD, server, f"--json --duration {self.seconds} {flags}")
+        done = self.run(CAPR_LOAD, server, f"--json --duration {self.seconds} {flags}", core)
         return list(json.loads(done.output)["results"])
 
-    def fill(self, server: Server, flags: str = "") -> None:
-        self.run(CAPR_LOAD, server, f"-t fill -r {KEYS} {flags}")
-        if (held := server.key_count()) != KEYS:
-            raise BenchError(f"the server holds {held} keys after {KEYS} were set")
+    def fill(self, server: Server, flags: str = "", keys: int = KEYS) -> None:
+        self.run(CAPR_LOAD, server, f"-t fill -r {keys} {flags}")
+        if (held := server.key_count()) != keys:
+            raise BenchError(f"the server holds {held} keys after {keys} were set")
 
 
 @dataclass(frozen=True)

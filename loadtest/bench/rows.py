@@ -1,6 +1,6 @@
 """The workloads and their targets. A target bounds the ratio of our figure to the peer's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bench.eviction import HitRate
 from bench.large_values import (
@@ -24,6 +24,7 @@ from bench.methods import (
     Throughput,
 )
 from bench.replication import Replicated
+from bench.scale import AtScale, Threads
 from bench.snapshots import Restart, SaveMemory, SavePause
 
 
@@ -86,6 +87,31 @@ ROWS = {
     # Ten times the work, and a logarithm's worth more.
     "growth-zadd": Row(Growth(scored_member), 15, lower_is_better=True),
     "growth-setbit": Row(Growth(random_bit), 15, lower_is_better=True),
+    **{
+        f"{test}-{name}": Row(replace(method, flags=f"-t {test} {method.flags}"), 1)
+        for name, method in {
+            "10m-keys": AtScale("-P 32", keys=10 * KEYS),
+            "1kb": AtScale("-P 32", keys=200_000, value_bytes=2**10),
+            "1mb": AtScale("-c 8", keys=200, value_bytes=2**20),
+            "10k-clients": AtScale("-c 10000", server_flags="--maxclients 10100"),
+        }.items()
+        for test in ("get", "set")
+    },
+    "multi-longer": Row(Throughput("-t multi-long --length 10000"), 1),
+    "report-longer": Row(Throughput(f"-t report --length 100000 -r {KEYS}"), 1),
+    # Nothing is pinned in these, or one thread would have the hot keys to itself.
+    **{
+        f"{name}-{skew}": Row(Throughput(f"{flags} {keys}"), 1)
+        for name, flags in {
+            "incr": "-t incr -P 32",
+            "multi-short": "-t multi-short",
+            "multi-long": "-t multi-long",
+        }.items()
+        for skew, keys in {"zipf": f"-r {KEYS} --zipf 0.99", "hot": "-r 1"}.items()
+    },
+    "threads-set": Row(Threads(f"-t set -r {KEYS} -P 32"), 1),
+    "threads-multi-long": Row(Threads("-t multi-long"), 1),
+    "threads-report": Row(Threads("-t report"), 1.5),
     "restart": Row(Restart(), 1, lower_is_better=True),
     "bgsave-memory": Row(SaveMemory(), 1, lower_is_better=True),
     "bgsave-pause": Row(SavePause(), 1, lower_is_better=True),
