@@ -38,12 +38,6 @@ static inline struct slice record_spell(char digits[static NUMBER_MAX_CHARS], in
     return (struct slice){digits, number_format(digits, number)};
 }
 
-/* The request as it was sent, for a command that is not flagged as a write or uses no key. */
-static inline void record_request(struct call *call) {
-    if (record_is_on())
-        record_command(call, call->request.argv, call->request.argc);
-}
-
 /* Says that what the handler records, if anything, is all that there is to record. */
 static inline void record_no_request(struct call *call) {
     call->is_recorded = true;

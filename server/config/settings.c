@@ -233,15 +233,6 @@ bool settings_update(struct config *config, const struct slice *pairs, size_t co
     return is_valid;
 }
 
-void settings_store(struct config *config, const char *name, struct slice value) {
-    struct buffer why = {0};
-    pthread_mutex_lock(&update_mutex);
-    parse_value(settings_find(slice_of(name)), config, value, &why);
-    pthread_mutex_unlock(&update_mutex);
-    assert(why.len == 0);
-    buffer_free(&why);
-}
-
 void settings_read(const struct config *config, settings_visit_fn *visit, void *context) {
     struct buffer value = {0};
     pthread_mutex_lock(&update_mutex);

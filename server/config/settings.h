@@ -87,10 +87,6 @@ struct settings_refusal {
 bool settings_update(struct config *config, const struct slice *pairs, size_t count,
                      bool is_trusted, struct settings_refusal *refusal);
 
-/* For a command that has changed what a setting describes. The value must be valid, and no follower
- * is told. A follower must not call it. */
-void settings_store(struct config *config, const char *name, struct slice value);
-
 /* Visits every value that can be shown, with no update half-made. `visit` runs under a lock. */
 typedef void settings_visit_fn(void *context, size_t index, struct slice value);
 void settings_read(const struct config *config, settings_visit_fn *visit, void *context);

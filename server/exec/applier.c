@@ -326,27 +326,6 @@ void applier_take(struct applier *applier, const struct resp_request *commands, 
     conclude(applier);
 }
 
-/* A text of one command, which is the usual case, is not copied into a block. */
-bool applier_take_text(struct applier *applier, struct slice text) {
-    struct resp_parser parser = {.max_bulk_bytes = STM_MAX_BYTES};
-    struct resp_request parsed;
-    prepare(applier);
-    while (text.len && resp_parse(&parser, text, &applier->parsed, &parsed) == RESP_COMPLETE) {
-        text = (struct slice){text.data + parsed.size, text.len - parsed.size};
-        applier->is_in_block |= text.len != 0;
-        struct request request = resolve(applier, &parsed);
-        if (request.command != applier->exec)
-            take(applier, &request);
-        arena_reset(&applier->parsed);
-    }
-    if (text.len)
-        applier_drop_block(applier);
-    else if (applier->is_in_block)
-        commit_block(applier);
-    conclude(applier);
-    return text.len == 0;
-}
-
 uint32_t applier_db(const struct applier *applier) {
     return applier->tally.db;
 }
@@ -358,10 +337,6 @@ void applier_select(struct applier *applier, uint32_t db) {
         applier->faults.misplaced = ++applier->tally.misplaced;
         describe_fault(applier, slice_of("SELECT"), slice_of("ERR DB index is out of range"));
     }
-}
-
-bool applier_is_in_block(const struct applier *applier) {
-    return applier->is_in_block;
 }
 
 void applier_drop_block(struct applier *applier) {

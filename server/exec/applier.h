@@ -24,16 +24,11 @@ void applier_destroy(struct applier *applier);
  * at a time it overlaps their cache misses. Nothing of them is kept by reference. */
 void applier_take(struct applier *applier, const struct resp_request *commands, size_t count);
 
-/* The same, for commands in RESP, as one commit. Returns false, and has applied nothing, if `text`
- * is not a run of whole commands. */
-bool applier_take_text(struct applier *applier, struct slice text);
-
 /* The database of the next command. It starts as 0. */
 uint32_t applier_db(const struct applier *applier);
 void applier_select(struct applier *applier, uint32_t db);
 
-/* Whether it has had a MULTI and not yet its EXEC; and forgetting that block. */
-bool applier_is_in_block(const struct applier *applier);
+/* Forgets a block that has had its MULTI and not yet its EXEC. */
 void applier_drop_block(struct applier *applier);
 
 struct applier_faults {

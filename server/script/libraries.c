@@ -78,7 +78,7 @@ struct routine *catalog_find_function(const struct catalog *catalog, struct slic
     return found;
 }
 
-struct script *catalog_find_library(const struct catalog *catalog, struct slice name) {
+static struct script *catalog_find_library(const struct catalog *catalog, struct slice name) {
     if (catalog->library_count == 0)
         return NULL;
     const struct script *wanted = &(struct script){.name = name};

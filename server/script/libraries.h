@@ -47,7 +47,6 @@ void catalog_release(struct catalog *catalog);
 
 /* NULL if there is none of that name. */
 struct routine *catalog_find_function(const struct catalog *catalog, struct slice name);
-struct script *catalog_find_library(const struct catalog *catalog, struct slice name);
 
 /* ---- Changes ---- */
 

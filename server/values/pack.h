@@ -83,10 +83,6 @@ static inline struct pack_cursor pack_front(struct slice pack) {
     return (struct pack_cursor){pack, 0};
 }
 
-static inline struct pack_cursor pack_back(struct slice pack) {
-    return (struct pack_cursor){pack, pack.len};
-}
-
 /* The place with `index` of the pack's `count` elements before it. Walks from the nearer end. */
 struct pack_cursor pack_seek(struct slice pack, size_t count, size_t index);
 
