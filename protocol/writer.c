@@ -120,6 +120,16 @@ void resp_push(struct resp_writer *out, size_t count) {
     write_header(out, out->version == RESP2 ? '*' : '>', (int64_t)count);
 }
 
+void resp_integer_field(struct resp_writer *out, const char *name, int64_t value) {
+    resp_text(out, name);
+    resp_integer(out, value);
+}
+
+void resp_bulk_field(struct resp_writer *out, const char *name, struct slice value) {
+    resp_text(out, name);
+    resp_bulk(out, value);
+}
+
 void resp_bulk_array(struct resp_writer *out, const struct slice *items, size_t count) {
     resp_array(out, count);
     for (size_t i = 0; i < count; i++)

@@ -57,6 +57,10 @@ void resp_set(struct resp_writer *out, size_t count);
 void resp_map(struct resp_writer *out, size_t pairs);
 void resp_push(struct resp_writer *out, size_t count); /* an array in RESP2 */
 
+/* One pair of a map. */
+void resp_integer_field(struct resp_writer *out, const char *name, int64_t value);
+void resp_bulk_field(struct resp_writer *out, const char *name, struct slice value);
+
 /* An array of bulk strings, which is also how a request is written. */
 void resp_bulk_array(struct resp_writer *out, const struct slice *items, size_t count);
 

@@ -128,33 +128,23 @@ void denials_note_script(struct denial denial, const struct user *user,
     note_request(denial, user, request, NULL, client_id);
 }
 
-static void write_number(struct resp_writer *out, const char *name, int64_t value) {
-    resp_text(out, name);
-    resp_integer(out, value);
-}
-
-static void write_text(struct resp_writer *out, const char *name, struct slice value) {
-    resp_text(out, name);
-    resp_bulk(out, value);
-}
-
 static void write_entry(struct resp_writer *out, const struct entry *entry, int64_t now_ms) {
     static const char *const reasons[DENIAL_REASONS] = {[DENIED_COMMAND] = "command",
                                                         [DENIED_KEY] = "key",
                                                         [DENIED_CHANNEL] = "channel",
                                                         [DENIED_PASSWORD] = "auth"};
     resp_map(out, 10);
-    write_number(out, "count", (int64_t)entry->count);
-    write_text(out, "reason", slice_of(reasons[entry->reason]));
-    write_text(out, "context", slice_of(entry->context));
-    write_text(out, "object", buffer_slice(&entry->object));
-    write_text(out, "username", buffer_slice(&entry->user_name));
+    resp_integer_field(out, "count", (int64_t)entry->count);
+    resp_bulk_field(out, "reason", slice_of(reasons[entry->reason]));
+    resp_bulk_field(out, "context", slice_of(entry->context));
+    resp_bulk_field(out, "object", buffer_slice(&entry->object));
+    resp_bulk_field(out, "username", buffer_slice(&entry->user_name));
     resp_text(out, "age-seconds");
     resp_double(out, (double)(now_ms - entry->updated_ms) / 1000);
-    write_text(out, "client-info", buffer_slice(&entry->client));
-    write_number(out, "entry-id", (int64_t)entry->id);
-    write_number(out, "timestamp-created", entry->created_ms);
-    write_number(out, "timestamp-last-updated", entry->updated_ms);
+    resp_bulk_field(out, "client-info", buffer_slice(&entry->client));
+    resp_integer_field(out, "entry-id", (int64_t)entry->id);
+    resp_integer_field(out, "timestamp-created", entry->created_ms);
+    resp_integer_field(out, "timestamp-last-updated", entry->updated_ms);
 }
 
 void denials_reply(struct resp_writer *out, size_t count) {

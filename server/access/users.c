@@ -15,17 +15,12 @@ static struct {
 
 /* ---- Rosters ---- */
 
-static bool comes_before(struct slice a, struct slice b) {
-    int order = memcmp(a.data, b.data, a.len < b.len ? a.len : b.len);
-    return order ? order < 0 : a.len < b.len;
-}
-
 /* Where that name is, or would go. */
 static size_t place_of(const struct roster *roster, struct slice name) {
     size_t low = 0;
     for (size_t high = roster->count; low < high;) {
         size_t middle = low + (high - low) / 2;
-        if (comes_before(buffer_slice(&roster->users[middle]->name), name))
+        if (slice_compare(buffer_slice(&roster->users[middle]->name), name) < 0)
             low = middle + 1;
         else
             high = middle;

@@ -85,11 +85,6 @@ static size_t count_subcommands(const struct command *command) {
     return count;
 }
 
-static void write_number_field(struct resp_writer *out, const char *name, int64_t value) {
-    resp_text(out, name);
-    resp_integer(out, value);
-}
-
 /* The fields of its "spec" are to follow. */
 static void begin_search_rule(struct resp_writer *out, const char *name, const char *type,
                               size_t fields) {
@@ -109,14 +104,14 @@ static void begin_key_spec(struct resp_writer *out, uint32_t flags) {
 
 static void write_start_index(struct resp_writer *out, int index) {
     begin_search_rule(out, "begin_search", "index", 1);
-    write_number_field(out, "index", index);
+    resp_integer_field(out, "index", index);
 }
 
 static void write_key_range(struct resp_writer *out, int last, int step, int divisor) {
     begin_search_rule(out, "find_keys", "range", 3);
-    write_number_field(out, "lastkey", last);
-    write_number_field(out, "keystep", step);
-    write_number_field(out, "limit", divisor);
+    resp_integer_field(out, "lastkey", last);
+    resp_integer_field(out, "keystep", step);
+    resp_integer_field(out, "limit", divisor);
 }
 
 static void write_fixed_spec(struct resp_writer *out, struct command_keys keys) {
@@ -129,9 +124,9 @@ static void write_counted_spec(struct resp_writer *out, struct moving_keys keys)
     begin_key_spec(out, keys.flags);
     write_start_index(out, keys.index);
     begin_search_rule(out, "find_keys", "keynum", 3);
-    write_number_field(out, "keynumidx", 0);
-    write_number_field(out, "firstkey", 1);
-    write_number_field(out, "keystep", 1);
+    resp_integer_field(out, "keynumidx", 0);
+    resp_integer_field(out, "firstkey", 1);
+    resp_integer_field(out, "keystep", 1);
 }
 
 static void write_keyword_spec(struct resp_writer *out, struct moving_keys keys,
@@ -140,7 +135,7 @@ static void write_keyword_spec(struct resp_writer *out, struct moving_keys keys,
     begin_search_rule(out, "begin_search", "keyword", 2);
     resp_text(out, "keyword");
     resp_text(out, keyword);
-    write_number_field(out, "startfrom", keys.index);
+    resp_integer_field(out, "startfrom", keys.index);
     if (keys.rule == KEYS_AFTER_STREAMS)
         write_key_range(out, -1, 1, 2);
     else
@@ -166,7 +161,7 @@ static void write_moving_specs(struct resp_writer *out, struct moving_keys keys)
         begin_search_rule(out, "begin_search", "keyword", 2);
         resp_text(out, "keyword");
         resp_text(out, "KEYS");
-        write_number_field(out, "startfrom", -2);
+        resp_integer_field(out, "startfrom", -2);
         write_key_range(out, -1, 1, 0);
     } else if (keys.rule == KEYS_OF_SORT) {
         write_unknown_spec(out, KEY_RO | KEY_ACCESS);
@@ -248,11 +243,6 @@ struct argument_writer {
     size_t key_spec; /* of the next key */
 };
 
-static void write_text_field(struct resp_writer *out, const char *name, struct slice value) {
-    resp_text(out, name);
-    resp_bulk(out, value);
-}
-
 static void write_arguments(struct argument_writer *writer, const struct syntax_node *list);
 
 static void write_argument(struct argument_writer *writer, const struct syntax_node *node) {
@@ -265,18 +255,18 @@ static void write_argument(struct argument_writer *writer, const struct syntax_n
                      (node->repeats_token ? ARGUMENT_MULTIPLE_TOKEN : 0);
 
     resp_map(out, 3 + is_key + (node->token.len > 0) + (flags != 0));
-    write_text_field(out, "name", node->name);
-    write_text_field(out, "type", node->type);
+    resp_bulk_field(out, "name", node->name);
+    resp_bulk_field(out, "type", node->type);
     if (node->children == NULL)
-        write_text_field(out, "display_text", node->name);
+        resp_bulk_field(out, "display_text", node->name);
     if (is_key) {
-        write_number_field(out, "key_spec_index", (int64_t)writer->key_spec);
+        resp_integer_field(out, "key_spec_index", (int64_t)writer->key_spec);
         bool is_shared = slice_is(node->token, "by"); /* with SORT's GET */
         if (!is_shared && writer->key_spec + 1 < count_key_specs(writer->command))
             writer->key_spec++;
     }
     if (node->token.len > 0)
-        write_text_field(out, "token", node->token);
+        resp_bulk_field(out, "token", node->token);
     if (flags) {
         resp_text(out, "flags");
         write_names(out, argument_flag_names, flags);
@@ -302,9 +292,9 @@ void describe_docs(struct resp_writer *out, const struct command *command) {
 
     resp_text(out, command->name);
     resp_map(out, 3 + (arguments != NULL) + (subcommands > 0));
-    write_text_field(out, "summary", slice_of(command->summary));
-    write_text_field(out, "since", slice_of(command->since));
-    write_text_field(out, "group", slice_of(command->group));
+    resp_bulk_field(out, "summary", slice_of(command->summary));
+    resp_bulk_field(out, "since", slice_of(command->since));
+    resp_bulk_field(out, "group", slice_of(command->group));
     if (arguments)
         write_arguments(&(struct argument_writer){out, command}, arguments);
     arena_free(&arena);

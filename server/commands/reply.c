@@ -19,6 +19,11 @@ void reply_not_integer(struct call *call) {
     resp_error(call->out, "ERR value is not an integer or out of range");
 }
 
+bool reply_refusal(struct call *call, const char *why) {
+    resp_error(call->out, "ERR %s", why);
+    return false;
+}
+
 void reply_wrong_arity(struct call *call) {
     resp_error(call->out, "ERR wrong number of arguments for '%s' command",
                call->request.command->name);

@@ -25,11 +25,6 @@ struct directive {
     size_t line;
 };
 
-static bool refuse(struct buffer *why, const char *cause) {
-    buffer_printf(why, "%s", cause);
-    return false;
-}
-
 /* ---- Paths ---- */
 
 static bool is_absolute(struct slice path) {
@@ -38,9 +33,9 @@ static bool is_absolute(struct slice path) {
 
 static bool check_path(const struct directive *directive, struct buffer *why) {
     if (directive->count > 1)
-        return refuse(why, "only one value may be given");
+        return kind_refuse(why, "only one value may be given");
     if (memchr(directive->values[0].data, '\0', directive->values[0].len))
-        return refuse(why, "a path must not hold a NUL");
+        return kind_refuse(why, "a path must not hold a NUL");
     return true;
 }
 
@@ -145,10 +140,11 @@ static void describe_place(const struct directive *directive, struct buffer *pla
 static bool refuse_unknown(struct slice name, struct buffer *why) {
     struct slice start = {name.data, name_length(name)};
     if (start.len < name.len && config_is_directive(start))
-        return refuse(why, "a plain space must part the name from the value");
+        return kind_refuse(why, "a plain space must part the name from the value");
     if (start.len == 0 && name.len > 0 && name.data[0] == '\xC2')
-        return refuse(why, "the line starts with a no-break space or another sign outside ASCII");
-    return refuse(why, "unknown setting");
+        return kind_refuse(why,
+                           "the line starts with a no-break space or another sign outside ASCII");
+    return kind_refuse(why, "unknown setting");
 }
 
 static void keep_line(struct config_loader *loader, const struct setting *setting,
@@ -192,7 +188,7 @@ static bool obey(struct config_loader *loader, const struct directive *directive
     if (!config_is_directive(directive->name))
         return refuse_unknown(directive->name, why);
     if (directive->count == 0)
-        return refuse(why, "a value is missing");
+        return kind_refuse(why, "a value is missing");
 
     const struct setting *setting = settings_find(directive->name);
     if (setting)
@@ -200,7 +196,7 @@ static bool obey(struct config_loader *loader, const struct directive *directive
     if (slice_is(directive->name, "include"))
         return check_path(directive, why) && include(loader, directive->values[0], why);
     if (refused_reason(directive->name))
-        return refuse(why, refused_reason(directive->name));
+        return kind_refuse(why, refused_reason(directive->name));
     return skipped_note(&loader->config->process.skipped, directive->name, directive->values,
                         directive->count, why);
 }

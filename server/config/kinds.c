@@ -11,11 +11,6 @@
 #include "base/number.h"
 #include "server/config/event_classes.h"
 
-static bool refuse(struct buffer *why, const char *cause) {
-    buffer_printf(why, "%s", cause);
-    return false;
-}
-
 static char *copy_text(struct slice word) {
     struct buffer copy = {0};
     buffer_append(&copy, word.data, word.len);
@@ -75,7 +70,7 @@ static bool parse_integer(const struct setting *setting, struct config *config,
     (void)count;
     int64_t value;
     if (!number_parse(words[0], &value))
-        return refuse(why, "argument couldn't be parsed into an integer");
+        return kind_refuse(why, "argument couldn't be parsed into an integer");
     return store_in_range(setting, config, value, why);
 }
 
@@ -84,7 +79,7 @@ static bool parse_bytes(const struct setting *setting, struct config *config,
     (void)count;
     int64_t value;
     if (!read_bytes(words[0], &value))
-        return refuse(why, "argument must be a memory value");
+        return kind_refuse(why, "argument must be a memory value");
     return store_in_range(setting, config, value, why);
 }
 
@@ -117,7 +112,7 @@ static bool parse_boolean(const struct setting *setting, struct config *config,
                           const struct slice *words, size_t count, struct buffer *why) {
     (void)count;
     if (!slice_is(words[0], "yes") && !slice_is(words[0], "no"))
-        return refuse(why, "argument must be 'yes' or 'no'");
+        return kind_refuse(why, "argument must be 'yes' or 'no'");
     store_number(setting, config, slice_is(words[0], "yes"));
     return true;
 }
@@ -171,7 +166,7 @@ const struct setting_kind kind_text = {parse_text, show_text, false, "TEXT", rel
 static bool parse_path(const struct setting *setting, struct config *config,
                        const struct slice *words, size_t count, struct buffer *why) {
     if (has_nul(words[0]))
-        return refuse(why, "a path must not hold a NUL");
+        return kind_refuse(why, "a path must not hold a NUL");
     return parse_text(setting, config, words, count, why);
 }
 
@@ -206,7 +201,8 @@ static bool parse_addresses(const struct setting *setting, struct config *config
     }
     for (size_t i = 0; i < count; i++) {
         if (!is_address(words[i]))
-            return refuse(why, "an address must not hold a space, a quote or a control character");
+            return kind_refuse(why,
+                               "an address must not hold a space, a quote or a control character");
     }
     while (config->bind_count > 0)
         free(config->bind[--config->bind_count]);
@@ -235,7 +231,7 @@ static bool parse_directory(const struct setting *setting, struct config *config
                             const struct slice *words, size_t count, struct buffer *why) {
     (void)setting, (void)count;
     if (has_nul(words[0]))
-        return refuse(why, "a path must not hold a NUL");
+        return kind_refuse(why, "a path must not hold a NUL");
     char *path = copy_text(words[0]);
     bool entered = config->is_trial ? can_enter(path) : chdir(path) == 0;
     if (!entered)
@@ -272,15 +268,16 @@ static bool parse_output_limits(const struct setting *setting, struct config *co
                                 const struct slice *words, size_t count, struct buffer *why) {
     (void)setting;
     if (count % WORDS_PER_LIMIT != 0)
-        return refuse(why, "Wrong number of arguments in buffer limit configuration.");
+        return kind_refuse(why, "Wrong number of arguments in buffer limit configuration.");
     for (size_t i = 0; i < count; i += WORDS_PER_LIMIT) {
         struct output_limit *limit = limit_of_class(config, words[i]);
         if (limit == NULL)
-            return refuse(why, "Invalid client class specified in buffer limit configuration.");
+            return kind_refuse(why,
+                               "Invalid client class specified in buffer limit configuration.");
         int64_t hard_bytes, soft_bytes, seconds;
         if (!read_bytes(words[i + 1], &hard_bytes) || !read_bytes(words[i + 2], &soft_bytes) ||
             !number_parse(words[i + 3], &seconds) || seconds < 0 || seconds > INT32_MAX)
-            return refuse(
+            return kind_refuse(
                 why, "Error in hard, soft or soft_seconds setting in buffer limit configuration.");
         limit->hard_bytes = hard_bytes;
         limit->soft_bytes = soft_bytes;
@@ -318,7 +315,7 @@ static bool parse_event_classes(const struct setting *setting, struct config *co
     for (size_t i = 0; i < words[0].len; i++) {
         const char *letter = memchr(event_letters, words[0].data[i], sizeof event_letters - 1);
         if (letter == NULL && words[0].data[i] != 'A')
-            return refuse(why, "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
+            return kind_refuse(why, "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
         classes |= letter ? 1 << (letter - event_letters) : EVENT_USUAL;
     }
     store_number(setting, config, classes);

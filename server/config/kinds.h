@@ -34,3 +34,9 @@ extern const struct setting_kind kind_event_classes;
 
 /* For a feature that is missing: only the initial value, which turns it off, is accepted. */
 extern const struct setting_kind kind_unimplemented;
+
+/* For a `parse`: appends the cause, and returns false. */
+static inline bool kind_refuse(struct buffer *why, const char *cause) {
+    buffer_printf(why, "%s", cause);
+    return false;
+}

@@ -3,6 +3,7 @@
 #include "server/commands/argument.h"
 
 #include "server/commands/conditions.h"
+#include "server/commands/reply.h"
 #include "server/durability/durability.h"
 #include "server/exec/deferred.h"
 #include "server/host/clock.h"
@@ -17,11 +18,6 @@ static struct node *node;
 
 void replication_commands_serve(struct node *served) {
     node = served;
-}
-
-static bool refuse(struct call *call, const char *why) {
-    resp_error(call->out, "ERR %s", why);
-    return false;
 }
 
 /* Takes `turn`, or replies with an error. The request may have come just before a load began. */
@@ -50,7 +46,8 @@ static bool parse_primary(struct call *call, struct endpoint *primary) {
     if (!argument_in_range(call, 2, 0, UINT16_MAX, "ERR Invalid master port", &port))
         return false;
     primary->port = (int)port;
-    return endpoint_set_host(primary, call_arg(call, 1)) || refuse(call, "Invalid master host");
+    return endpoint_set_host(primary, call_arg(call, 1)) ||
+           reply_refusal(call, "Invalid master host");
 }
 
 static void run_replicaof(struct call *call) {
@@ -59,7 +56,7 @@ static void run_replicaof(struct call *call) {
         return;
     struct endpoint present = config_primary(call->config);
     if (node->failover_state != FAILOVER_NONE) {
-        refuse(call, "REPLICAOF not allowed while failing over.");
+        reply_refusal(call, "REPLICAOF not allowed while failing over.");
     } else if (primary.port < 0) {
         if (node->is_replica)
             promote("at a client's request");
@@ -102,7 +99,7 @@ static bool set_term(struct call *call, size_t index, struct replica_terms *term
         terms->address.port = number >= 0 && number <= UINT16_MAX ? (int)number : 0;
     } else if (slice_is(name, "ip-address")) {
         return endpoint_set_host(&terms->address, value) ||
-               refuse(call, "REPLCONF ip-address must be a host's name or address");
+               reply_refusal(call, "REPLCONF ip-address must be a host's name or address");
     } else if (slice_is(name, "capa")) {
         terms->takes_eof_mark |= slice_is(value, "eof");
         terms->takes_new_id |= slice_is(value, "psync2");
@@ -144,9 +141,9 @@ static void start_feed(struct call *call, const struct replica_terms *terms) {
     else if (node->is_replica && node->link_state != LINK_UP)
         resp_error(call->out, "NOMASTERLINK Can't SYNC while not connected with my master");
     else if (call->out->buffer.len)
-        refuse(call, "SYNC and PSYNC are invalid with pending output");
+        reply_refusal(call, "SYNC and PSYNC are invalid with pending output");
     else if (terms->wants_no_keys && !terms->wants_only_snapshot)
-        refuse(call, "Filtered replica requires rdb-only");
+        reply_refusal(call, "Filtered replica requires rdb-only");
     else
         feeds_admit(node, call, terms);
 }
@@ -166,7 +163,7 @@ static bool take_over(struct call *call) {
     else
         promote("at its primary's request");
     node_end_turn(node);
-    return error == NULL || refuse(call, error);
+    return error == NULL || reply_refusal(call, error);
 }
 
 /* The offset that it gives is that of the first byte that it lacks, counted from 1. */
@@ -186,18 +183,20 @@ static void run_psync(struct call *call) {
 
 static bool parse_timeout(struct call *call, size_t index, int64_t *timeout_ms) {
     if (!number_parse(call_arg(call, index), timeout_ms))
-        return refuse(call, "timeout is not an integer or out of range");
+        return reply_refusal(call, "timeout is not an integer or out of range");
     if (*timeout_ms < 0)
-        return refuse(call, "timeout is negative");
-    return *timeout_ms <= INT64_MAX - clock_unix_ms() || refuse(call, "timeout is out of range");
+        return reply_refusal(call, "timeout is negative");
+    return *timeout_ms <= INT64_MAX - clock_unix_ms() ||
+           reply_refusal(call, "timeout is out of range");
 }
 
 static void run_wait(struct call *call) {
     struct ack_demand demand = {0};
     if (node->is_replica)
-        refuse(call, "WAIT cannot be used with replica instances. Please also note that since "
-                     "Redis 4.0 if a replica is configured to be writable (which is not the "
-                     "default) writes to replicas are just local and are not propagated.");
+        reply_refusal(call,
+                      "WAIT cannot be used with replica instances. Please also note that since "
+                      "Redis 4.0 if a replica is configured to be writable (which is not the "
+                      "default) writes to replicas are just local and are not propagated.");
     else if (argument_integer(call, 1, &demand.replicas) &&
              parse_timeout(call, 2, &demand.timeout_ms))
         acks_wait(node, call, demand);
@@ -213,10 +212,12 @@ static void run_waitaof(struct call *call) {
         return;
     demand.wants_own_disk = local;
     if (node->is_replica)
-        refuse(call, "WAITAOF cannot be used with replica instances. Please also note that writes "
-                     "to replicas are just local and are not propagated.");
+        reply_refusal(call,
+                      "WAITAOF cannot be used with replica instances. Please also note that writes "
+                      "to replicas are just local and are not propagated.");
     else if (local && !durability_is_logging())
-        refuse(call, "WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
+        reply_refusal(call,
+                      "WAITAOF cannot be used when numlocal is set but appendonly is disabled.");
     else
         acks_wait(node, call, demand);
 }
@@ -235,7 +236,7 @@ static bool parse_failover_option(struct call *call, size_t *index, struct failo
             return false;
         failover->deadline_ms =
             clock_steady_ms() + (number < INT64_MAX / 2 ? number : INT64_MAX / 2);
-        return number > 0 || refuse(call, "FAILOVER timeout must be greater than 0");
+        return number > 0 || reply_refusal(call, "FAILOVER timeout must be greater than 0");
     }
     if (argument_is(call, *index, "to") && rest >= 2 && failover->target.port < 0) {
         *index += 2;
@@ -287,7 +288,7 @@ static void run_failover(struct call *call) {
         error = node->failover_state == FAILOVER_NONE ? "No failover in progress." : NULL;
 
     if (error)
-        refuse(call, error);
+        reply_refusal(call, error);
     else if (aborts)
         failover_abort(node, "a client aborted it");
     else

@@ -166,10 +166,7 @@ int pack_compare(struct pack_element a, struct pack_element b) {
         return 0;
     char a_digits[NUMBER_MAX_CHARS];
     char b_digits[NUMBER_MAX_CHARS];
-    struct slice x = pack_text(a, a_digits);
-    struct slice y = pack_text(b, b_digits);
-    int order = memcmp(x.data, y.data, x.len < y.len ? x.len : y.len);
-    return order ? order : (x.len > y.len) - (x.len < y.len);
+    return slice_compare(pack_text(a, a_digits), pack_text(b, b_digits));
 }
 
 static const char *skip_many(const char *at, size_t count) {

@@ -85,7 +85,7 @@ static bool weigh(struct call *call, struct query *query, struct sort_item *item
 }
 
 static int compare_texts(struct slice a, struct slice b) {
-    return a.data && b.data ? zset_compare_names(a, b) : (a.data != NULL) - (b.data != NULL);
+    return a.data && b.data ? slice_compare(a, b) : (a.data != NULL) - (b.data != NULL);
 }
 
 static int compare_items(const void *left, const void *right, void *context) {

@@ -22,10 +22,11 @@ static bool parse_counters(struct call *call, struct counters *counters) {
             if (!argument_id(call, i + 1, &counters->max_deleted_id))
                 return false;
             if (stream_id_less(counters->last_id, counters->max_deleted_id))
-                return refuse(call, "The ID specified in XSETID is smaller than the provided "
-                                    "max_deleted_entry_id");
+                return reply_refusal(call,
+                                     "The ID specified in XSETID is smaller than the provided "
+                                     "max_deleted_entry_id");
         } else {
-            return refuse(call, "syntax error");
+            return reply_refusal(call, "syntax error");
         }
     }
     return true;
@@ -34,13 +35,13 @@ static bool parse_counters(struct call *call, struct counters *counters) {
 static bool check_counters(struct call *call, const struct stream *stream,
                            const struct counters *counters) {
     if (stream_id_less(counters->last_id, stream->max_deleted_id))
-        return refuse(call,
-                      "The ID specified in XSETID is smaller than current max_deleted_entry_id");
+        return reply_refusal(
+            call, "The ID specified in XSETID is smaller than current max_deleted_entry_id");
     if (stream_id_less(counters->last_id, stream_edge_id(stream, STREAM_BACKWARD)))
-        return refuse(call,
-                      "The ID specified in XSETID is smaller than the target stream top item");
+        return reply_refusal(
+            call, "The ID specified in XSETID is smaller than the target stream top item");
     if (counters->entries_added >= 0 && (uint64_t)counters->entries_added < stream->length)
-        return refuse(
+        return reply_refusal(
             call, "The entries_added specified in XSETID is smaller than the target stream length");
     return true;
 }

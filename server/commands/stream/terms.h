@@ -3,16 +3,13 @@
 #pragma once
 
 #include "server/commands/argument.h"
+#include "server/commands/reply.h"
 #include "server/values/stream/stream.h"
-
-static inline bool refuse(struct call *call, const char *why) {
-    resp_error(call->out, "ERR %s", why);
-    return false;
-}
 
 static inline bool argument_natural(struct call *call, size_t index, const char *if_negative,
                                     int64_t *value) {
-    return argument_integer(call, index, value) && (*value >= 0 || refuse(call, if_negative));
+    return argument_integer(call, index, value) &&
+           (*value >= 0 || reply_refusal(call, if_negative));
 }
 
 void reply_invalid_id(struct call *call);

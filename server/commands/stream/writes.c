@@ -25,8 +25,8 @@ struct options {
 /* Leaves `*index` at the threshold. */
 static bool parse_threshold(struct call *call, size_t *index, struct options *options) {
     if (options->trims)
-        return refuse(call,
-                      "syntax error, MAXLEN and MINID options at the same time are not compatible");
+        return reply_refusal(
+            call, "syntax error, MAXLEN and MINID options at the same time are not compatible");
     options->trims = true;
     bool is_by_id = argument_is(call, (*index)++, "minid");
     options->trim.whole_chunks_only = argument_is_option(call, *index, "~");
@@ -59,7 +59,7 @@ static bool parse_options(struct call *call, bool is_xadd, struct options *optio
         }
     }
     options->end = i;
-    return is_xadd || i == call_argc(call) || refuse(call, "syntax error");
+    return is_xadd || i == call_argc(call) || reply_refusal(call, "syntax error");
 }
 
 static uint64_t default_trim_limit(const struct config *config) {
@@ -72,14 +72,15 @@ static uint64_t default_trim_limit(const struct config *config) {
 
 static bool settle_limit(struct call *call, bool is_xadd, struct options *options) {
     if (options->limit > 0 && !options->trims)
-        return refuse(call,
-                      "syntax error, LIMIT cannot be used without specifying a trimming strategy");
+        return reply_refusal(
+            call, "syntax error, LIMIT cannot be used without specifying a trimming strategy");
     if (!is_xadd && !options->trims)
-        return refuse(call, "syntax error, XTRIM must be called with a trimming strategy");
+        return reply_refusal(call, "syntax error, XTRIM must be called with a trimming strategy");
     if (!options->trim.whole_chunks_only)
         return options->limit == NO_LIMIT_GIVEN ||
                stm_is_replay(call->txn) || /* Redis turns ~ into =, and leaves the LIMIT */
-               refuse(call, "syntax error, LIMIT cannot be used without the special ~ option");
+               reply_refusal(call,
+                             "syntax error, LIMIT cannot be used without the special ~ option");
     if (options->limit == NO_LIMIT_GIVEN)
         options->trim.max_removed = default_trim_limit(call->config);
     else if (options->limit > 0)
@@ -137,8 +138,8 @@ static bool choose_id(struct call *call, struct wanted_id wanted, struct stream_
                       struct stream_id *id) {
     struct stream_id next = last;
     if (!stream_id_increment(&next))
-        return refuse(call,
-                      "The stream has exhausted the last possible ID, unable to add more items");
+        return reply_refusal(
+            call, "The stream has exhausted the last possible ID, unable to add more items");
     if (!wanted.has_ms) {
         uint64_t now_ms = (uint64_t)stm_now(call->txn);
         *id = now_ms > last.ms ? (struct stream_id){now_ms, 0} : next;
@@ -146,8 +147,9 @@ static bool choose_id(struct call *call, struct wanted_id wanted, struct stream_
     }
     *id = !wanted.has_seq && wanted.id.ms == next.ms ? next : wanted.id;
     return stream_id_less(last, *id) ||
-           refuse(call,
-                  "The ID specified in XADD is equal or smaller than the target stream top item");
+           reply_refusal(
+               call,
+               "The ID specified in XADD is equal or smaller than the target stream top item");
 }
 
 static bool gather_strings(struct call *call, size_t index, struct stream_addition *addition) {
@@ -157,7 +159,7 @@ static bool gather_strings(struct call *call, size_t index, struct stream_additi
     for (size_t i = 0; i < addition->string_count; i++)
         addition->string_bytes += addition->strings[i].len;
     return addition->string_bytes + addition->string_count <= CHUNK_MAX_BYTES ||
-           refuse(call, "Elements are too large to be stored");
+           reply_refusal(call, "Elements are too large to be stored");
 }
 
 static bool parse_xadd(struct call *call, struct options *options, struct wanted_id *wanted) {
@@ -172,7 +174,7 @@ static bool parse_xadd(struct call *call, struct options *options, struct wanted
         return false;
     }
     return !wanted->has_seq || !stream_id_equal(wanted->id, STREAM_ID_MIN) ||
-           refuse(call, "The ID specified in XADD must be greater than 0-0");
+           reply_refusal(call, "The ID specified in XADD must be greater than 0-0");
 }
 
 /* A trim is recorded by the length that it left, since chunks end elsewhere in a replay. */

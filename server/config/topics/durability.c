@@ -6,11 +6,6 @@
 #include "server/config/kinds.h"
 #include "server/config/topics.h"
 
-static bool refuse(struct buffer *why, const char *cause) {
-    buffer_printf(why, "%s", cause);
-    return false;
-}
-
 /* ---- appendonly ---- */
 
 static bool parse_appendonly(const struct setting *setting, struct config *config,
@@ -39,7 +34,7 @@ static bool put_save_rules(struct durability_config *config, size_t kept, const 
         return true;
     }
     if (count % 2 != 0)
-        return refuse(why, "Invalid save parameters");
+        return kind_refuse(why, "Invalid save parameters");
     if (kept + count / 2 > CONFIG_MAX_SAVE_RULES) {
         buffer_printf(why, "there may be at most %d save rules", CONFIG_MAX_SAVE_RULES);
         return false;
@@ -48,7 +43,7 @@ static bool put_save_rules(struct durability_config *config, size_t kept, const 
         int64_t seconds, changes;
         if (!number_parse(words[i], &seconds) || !number_parse(words[i + 1], &changes) ||
             seconds < 1 || changes < 0)
-            return refuse(why, "Invalid save parameters");
+            return kind_refuse(why, "Invalid save parameters");
         config->save_rules[kept].seconds = seconds;
         config->save_rules[kept++].changes = changes;
     }
@@ -126,12 +121,13 @@ static bool parse_options(const struct setting *setting, struct config *config,
     int64_t options = 0;
     for (size_t i = 0; i < count; i++) {
         if (shutdown_option_named(words[i]) == 0 && !slice_is(words[i], "default"))
-            return refuse(why, "argument(s) must be one of the following: default, save, nosave, "
+            return kind_refuse(why,
+                               "argument(s) must be one of the following: default, save, nosave, "
                                "now, force");
         options |= shutdown_option_named(words[i]);
     }
     if ((options & SHUTDOWN_SAVE) && (options & SHUTDOWN_NOSAVE))
-        return refuse(why, "shutdown options SAVE and NOSAVE can't be used simultaneously");
+        return kind_refuse(why, "shutdown options SAVE and NOSAVE can't be used simultaneously");
     *(_Atomic int64_t *)((char *)config + setting->offset) = options;
     return true;
 }

@@ -136,10 +136,6 @@ static void add_member(struct rdb_input *input, struct rdb_value *value, struct 
                       sizeof(struct zset_member));
 }
 
-static int compare_members(const void *a, const void *b) {
-    return zset_compare(*(const struct zset_member *)a, *(const struct zset_member *)b);
-}
-
 /* Redis writes a small set in order, and a large one backwards. */
 static void sort_members(struct zset_member *members, size_t count) {
     if (count > 1 && zset_compare(members[0], members[1]) > 0) {
@@ -149,12 +145,7 @@ static void sort_members(struct zset_member *members, size_t count) {
             members[high] = member;
         }
     }
-    for (size_t i = 1; i < count; i++) {
-        if (zset_compare(members[i - 1], members[i]) > 0) {
-            qsort(members, count, sizeof *members, compare_members);
-            return;
-        }
-    }
+    zset_sort(members, count);
 }
 
 static void decode_zset(struct rdb_decoder *decoder, enum rdb_type type, struct rdb_value *value) {

@@ -1,4 +1,6 @@
 /* Searching and walking a sorted set. */
+#include <stdlib.h>
+
 #include "server/values/tree_page.h"
 #include "server/values/zset/encoding.h"
 
@@ -9,15 +11,23 @@ struct zset zset_of(struct stm_txn *txn, const struct stm_entry *entry) {
                          large ? large->by_name.count : packed_count(entry) / ELEMENTS_PER_MEMBER};
 }
 
-int zset_compare_names(struct slice a, struct slice b) {
-    int order = memcmp(a.data, b.data, a.len < b.len ? a.len : b.len);
-    return order ? order : (a.len > b.len) - (a.len < b.len);
-}
-
 int zset_compare(struct zset_member a, struct zset_member b) {
     if (a.score != b.score)
         return a.score < b.score ? -1 : 1;
-    return zset_compare_names(a.name, b.name);
+    return slice_compare(a.name, b.name);
+}
+
+static int compare_members(const void *a, const void *b) {
+    return zset_compare(*(const struct zset_member *)a, *(const struct zset_member *)b);
+}
+
+void zset_sort(struct zset_member *members, size_t count) {
+    for (size_t i = 1; i < count; i++) {
+        if (zset_compare(members[i - 1], members[i]) > 0) {
+            qsort(members, count, sizeof *members, compare_members);
+            return;
+        }
+    }
 }
 
 bool zset_find(const struct zset *zset, struct slice name, struct zset_place *place) {
@@ -71,7 +81,7 @@ size_t zset_count_below_score(const struct zset *zset, double score, bool or_equ
 }
 
 static bool is_below(struct slice name, struct slice bound, bool or_equal) {
-    return zset_compare_names(name, bound) < (int)or_equal;
+    return slice_compare(name, bound) < (int)or_equal;
 }
 
 static size_t large_count_below_name(const struct zset *zset, struct slice name, bool or_equal) {

@@ -27,7 +27,9 @@ struct zset zset_of(struct stm_txn *txn, const struct stm_entry *entry);
 
 /* Negative, zero or positive, in the set's order. */
 int zset_compare(struct zset_member a, struct zset_member b);
-int zset_compare_names(struct slice a, struct slice b);
+
+/* Into that order. It is quick if they are in it already. */
+void zset_sort(struct zset_member *members, size_t count);
 
 /* ---- By name ---- */
 
