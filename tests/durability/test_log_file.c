@@ -6,7 +6,7 @@
 #include "server/storage/log/disk.h"
 #include "server/storage/log/manifest.h"
 #include "tests/unit/base/checks.h"
-#include "tests/unit/stm/seed.h"
+#include "tests/unit/seed.h"
 
 enum {
     NUMBER = 7,

@@ -13,13 +13,7 @@
 #include "loadtest/load/random.h"
 #include "loadtest/load/reply.h"
 #include "loadtest/load/template.h"
-
-static struct random seeded(void) {
-    const char *text = getenv("CAPR_SEED");
-    uint64_t seed = text ? strtoull(text, NULL, 10) : 1;
-    print_message("replay with CAPR_SEED=%" PRIu64 "\n", seed);
-    return (struct random){seed};
-}
+#include "tests/unit/seed.h"
 
 /* Scans an exact copy, so that a sanitizer sees any read past the end. */
 static enum reply_status scan_prefix(struct reply_scanner *scanner, const char *bytes, size_t len) {
@@ -87,7 +81,7 @@ static void assert_digits(uint64_t number) {
 
 static void key_digits_are_those_of_printf(void **state) {
     (void)state;
-    struct random random = seeded();
+    struct random random = seeded_random();
     for (uint64_t group = 0; group < 10000; group++) {
         assert_digits(group * 100010001);
         assert_digits(random_below(&random, 1000000000000));
@@ -101,7 +95,7 @@ static void keys_are_picked_in_proportion_to_their_weight(void **state) {
         PICKS = 200000
     };
     static const double exponents[] = {0, 0.5, 0.99, 1, 2.5};
-    struct random random = seeded();
+    struct random random = seeded_random();
     for (size_t i = 0; i < sizeof exponents / sizeof *exponents; i++) {
         struct keyspace keys = keyspace_make(KEYS, exponents[i]);
         double picked[KEYS] = {0}, total_weight = 0;
@@ -129,7 +123,7 @@ static void merged_percentiles_are_within_one_percent(void **state) {
     enum {
         SAMPLES = 1000
     };
-    struct random random = seeded();
+    struct random random = seeded_random();
     struct histogram *halves = mem_alloc_zeroed(2, sizeof *halves);
     uint64_t samples[SAMPLES];
     for (int i = 0; i < SAMPLES; i++) {

@@ -9,6 +9,7 @@
 #include <cmocka.h>
 
 #include "server/exec/conflicts.h"
+#include "tests/unit/seed.h"
 
 enum {
     WRITERS = 4,
@@ -76,9 +77,7 @@ static void a_reset_forgets_the_keys(void **state) {
 
 /* The hot keys come late, when every slot has long been taken. */
 static void among_many_keys_counts_are_never_high_and_only_a_little_low(void **state) {
-    const char *given = getenv("CAPR_SEED");
-    unsigned seed = given ? (unsigned)strtoul(given, NULL, 10) : 1;
-    print_message("replay with CAPR_SEED=%u\n", seed);
+    unsigned seed = (unsigned)seed_from_environment();
     uint64_t exact[MANY_KEYS] = {0};
     for (size_t i = 0; i < NOTES; i++) {
         bool is_hot = i > NOTES / 2 && rand_r(&seed) % 4 == 0;

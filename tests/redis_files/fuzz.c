@@ -8,7 +8,7 @@
 #include "server/storage/rdb/install.h"
 #include "server/storage/rdb/payload.h"
 #include "tests/redis_files/probe.h"
-#include "tests/unit/stm/seed.h"
+#include "tests/unit/seed.h"
 
 enum {
     SEAL_BYTES = 2 + RDB_CHECKSUM_BYTES,

@@ -9,7 +9,7 @@
 #include "server/storage/rdb/crc64.h"
 #include "server/storage/rdb/function_payload.h"
 #include "server/storage/rdb/payload.h"
-#include "tests/unit/stm/seed.h"
+#include "tests/unit/seed.h"
 
 static void the_checksum_has_its_published_check_value(void **state) {
     (void)state;

@@ -10,6 +10,7 @@
 #include <cmocka.h>
 
 #include "base/slice.h"
+#include "tests/unit/seed.h"
 
 /* A string literal as a slice, with any NULs in it. */
 #define BYTES(literal) ((struct slice){literal, sizeof(literal) - 1})
@@ -26,9 +27,7 @@ struct dice {
 };
 
 static inline struct dice dice_from_environment(void) {
-    const char *text = getenv("CAPR_SEED");
-    unsigned long seed = text ? strtoul(text, NULL, 10) : 1;
-    print_message("replay with CAPR_SEED=%lu\n", seed);
+    uint64_t seed = seed_from_environment();
     return (struct dice){
         {(unsigned short)(seed >> 32), (unsigned short)(seed >> 16), (unsigned short)seed}};
 }

@@ -10,7 +10,7 @@
 #include <capr/stm.h>
 #include <cmocka.h>
 
-#include "tests/unit/stm/seed.h"
+#include "tests/unit/seed.h"
 
 enum {
     THREADS = 4,

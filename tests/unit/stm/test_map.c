@@ -1,6 +1,6 @@
 /* The map without conflicts: short work, deadlines, scans, whole databases and watches. */
+#include "tests/unit/seed.h"
 #include "tests/unit/stm/fixture.h"
-#include "tests/unit/stm/seed.h"
 
 static void short_work_writes_reads_and_deletes(void **state) {
     (void)state;

@@ -1,7 +1,7 @@
 /* Random programs, with the rival writing at random between their steps. Whatever is rolled back or
  * repaired, the outcome must be that of the rival's writes followed by the whole program. */
+#include "tests/unit/seed.h"
 #include "tests/unit/stm/fixture.h"
-#include "tests/unit/stm/seed.h"
 
 enum {
     PROGRAMS = 1500,

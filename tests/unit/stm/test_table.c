@@ -1,7 +1,7 @@
 /* One stripe's table against an array, with its structure checked after every change. */
 #include "stm/table.h"
+#include "tests/unit/seed.h"
 #include "tests/unit/stm/fixture.h"
-#include "tests/unit/stm/seed.h"
 
 enum {
     IDS = 600,

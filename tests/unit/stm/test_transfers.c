@@ -3,8 +3,8 @@
 #include <pthread.h>
 #include <sched.h>
 
+#include "tests/unit/seed.h"
 #include "tests/unit/stm/fixture.h"
-#include "tests/unit/stm/seed.h"
 
 enum {
     THREADS = 4,

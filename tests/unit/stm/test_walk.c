@@ -3,8 +3,8 @@
 #include <sched.h>
 
 #include "stm/walk.h"
+#include "tests/unit/seed.h"
 #include "tests/unit/stm/fixture.h"
-#include "tests/unit/stm/seed.h"
 
 enum {
     IDS = 300,
