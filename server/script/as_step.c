@@ -1,3 +1,4 @@
+/* A script inside a block or an interactive transaction. It takes no checkpoint of its own. */
 #include "server/exec/block_txn.h"
 #include "server/exec/workers.h"
 #include "server/script/local.h"

@@ -1,3 +1,4 @@
+/* A short script, run where it stands as a brief transaction. */
 #include "server/access/access.h"
 #include "server/exec/executor.h"
 #include "server/exec/wakeups.h"

@@ -1,3 +1,4 @@
+/* A command's reply, as Lua values. */
 #include <lauxlib.h>
 #include <stdlib.h>
 
