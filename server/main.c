@@ -1,5 +1,6 @@
 #include "server/admin/access_service.h"
 #include "server/admin/admin.h"
+#include "server/admin/observation_service.h"
 #include "server/commands/families.h"
 #include "server/config/config.h"
 #include "server/durability/check.h"
@@ -20,13 +21,8 @@
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
 static const struct service *const services[] = {
-    &access_service,
-    &memory_service,
-    &migration_service,
-    &durability_service,
-    &replication_service,
-    &http_service,
-    NULL,
+    &access_service,     &memory_service,      &observation_service, &migration_service,
+    &durability_service, &replication_service, &http_service,        NULL,
 };
 
 int main(int argc, char **argv) {

@@ -118,6 +118,7 @@ static void publish_view(struct stm_txn *txn) {
             store_mark_membership(map, &txn->moment, db, STM_REASON_FLUSH);
         map_set_space(map, db, spaces[db]);
     }
+    store_report_change(map, NULL, STM_REASON_FLUSH);
     txn->attempt.displaced = displaced;
     atomic_fetch_add(&map->flushes_being_freed, 1);
     thread_count(txn->thread, STM_COUNT_CHANGES, 1);

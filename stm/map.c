@@ -57,8 +57,28 @@ void stm_map_set_time(struct stm_map *map, int64_t now_ms) {
     }
 }
 
+enum {
+    KEPT_FOR_PRIMARY = 1 << 0,
+    KEPT_FOR_NOW = 1 << 1,
+};
+
+static void set_keeping(struct stm_map *map, uint8_t reason, bool is_set) {
+    if (is_set)
+        atomic_fetch_or(&map->keeps_expired, reason);
+    else
+        atomic_fetch_and(&map->keeps_expired, (uint8_t)~reason);
+}
+
 void stm_map_keep_expired(struct stm_map *map, bool keeps) {
-    atomic_store(&map->keeps_expired, keeps);
+    set_keeping(map, KEPT_FOR_PRIMARY, keeps);
+}
+
+void stm_map_hold_expiry(struct stm_map *map, bool holds) {
+    set_keeping(map, KEPT_FOR_NOW, holds);
+}
+
+void stm_map_listen(struct stm_map *map, const struct stm_change_listener *listener) {
+    atomic_store(&map->listener, listener);
 }
 
 void stm_map_restart_writers(struct stm_map *map) {

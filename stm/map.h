@@ -30,9 +30,10 @@ struct stm_map {
     _Atomic uint64_t oldest_snapshot;    /* a hint: none below it is open */
     _Atomic uint32_t membership_readers; /* registered, or marked and not yet rolled back */
     _Atomic uint32_t reservers;
-    _Atomic bool has_stamps;   /* set under a stripe's lock, before the first is left there */
-    _Atomic uint32_t restarts; /* see stm_map_restart_writers() */
-    _Atomic bool keeps_expired;
+    _Atomic bool has_stamps;       /* set under a stripe's lock, before the first is left there */
+    _Atomic uint32_t restarts;     /* see stm_map_restart_writers() */
+    _Atomic uint8_t keeps_expired; /* a bit for each reason */
+    const struct stm_change_listener *_Atomic listener;
     _Atomic bool counts_uses; /* by the rule in the next two: see eviction.h */
     _Atomic uint32_t log_factor;
     _Atomic uint32_t decay_minutes;

@@ -41,6 +41,9 @@ void stm_map_set_time(struct stm_map *map, int64_t now_ms);
  */
 void stm_map_keep_expired(struct stm_map *map, bool keeps);
 
+/* The same, for a second caller. Expiry goes on once neither is set. */
+void stm_map_hold_expiry(struct stm_map *map, bool holds);
+
 /* From now on nobody gives way to a reservation. */
 void stm_map_ignore_reservations(struct stm_map *map);
 
@@ -54,6 +57,16 @@ struct stm_key {
 };
 
 uint64_t stm_hash(const struct stm_map *map, struct slice name);
+
+/* Hears of every committed change to a key, on the committing thread and under the key's lock. The
+ * key is NULL for a flush or a swap. It must not call the engine. */
+struct stm_change_listener {
+    void (*changed)(void *context, const struct stm_key *key, bool has_expired);
+    void *context;
+};
+
+/* NULL for none. The listener must last as long as the map. */
+void stm_map_listen(struct stm_map *map, const struct stm_change_listener *listener);
 
 /* ---- Threads ---- */
 

@@ -54,6 +54,7 @@ static inline void publish(struct stm_thread *thread, const struct moment *momen
     thread_count(thread, STM_COUNT_CHANGES, reason != STM_REASON_EXPIRY);
 
     mark_readers(thread->map, key, reason);
+    store_report_change(thread->map, key, reason);
     /* Reaping is nothing to a membership reader, which never counts an expired key. */
     if (moment->last_membership_reader && reason != STM_REASON_EXPIRY &&
         (old.kind != new.kind || old.deadline_ms != new.deadline_ms))
@@ -125,6 +126,7 @@ bool store_overwrite(struct stm_thread *thread, const struct moment *moment,
     thread_count(thread, STM_COUNT_CHANGES, 1);
     entry_overwrite(current, entry);
     mark_readers(thread->map, key, STM_REASON_WRITE);
+    store_report_change(thread->map, key, STM_REASON_WRITE);
     return true;
 }
 

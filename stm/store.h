@@ -83,3 +83,10 @@ static inline uint64_t *key_cell(const struct stm_key *key) {
 
 void store_mark_membership(struct stm_map *map, const struct moment *moment, uint32_t db,
                            enum stm_reason reason);
+
+static inline void store_report_change(const struct stm_map *map, const struct stm_key *key,
+                                       enum stm_reason reason) {
+    const struct stm_change_listener *listener = atomic_load(&map->listener);
+    if (__builtin_expect(listener != NULL, 0))
+        listener->changed(listener->context, key, reason == STM_REASON_EXPIRY);
+}

@@ -12,5 +12,7 @@ void admin_register_commands(void) {
     command_table_add(config_family);
     command_table_add(conflicts_family);
     command_table_add(info_family);
+    command_table_add(latency_family);
+    command_table_add(watching_family);
     command_table_add(internals_family);
 }

@@ -8,6 +8,7 @@
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
 #include "server/exec/hub.h"
+#include "server/exec/session.h"
 #include "server/host/clock.h"
 #include "server/net/server.h"
 
@@ -46,6 +47,7 @@ bool client_check_name(struct slice name, struct resp_writer *out) {
 
 void client_set_name(struct call *call, struct slice name) {
     set_label(call, &server_card_of(call)->name, name);
+    call->session->name = server_card_of(call)->name;
 }
 
 void client_set_user_name(struct call *call, struct slice name) {
@@ -124,12 +126,29 @@ static void describe_flags(const struct client_card *card, struct buffer *text) 
         buffer_printf(text, " flags=%s", card->role == CLIENT_ROLE_REPLICA ? "S" : "M");
         return;
     }
-    bool subscribes = is_subscriber(card);
-    bool queues = RELAXED(card->queued_commands) >= 0;
-    bool waits = RELAXED(card->is_blocked);
-    buffer_printf(text, " flags=%s%s%s%s%s", subscribes ? "P" : "", queues ? "x" : "",
-                  waits ? "b" : "", card->is_on_unix_socket ? "U" : "",
-                  subscribes || queues || waits || card->is_on_unix_socket ? "" : "N");
+    uint32_t modes = RELAXED(card->modes);
+    const struct {
+        char letter;
+        bool is_set;
+    } flags[] = {
+        {'O', modes & CLIENT_MODE_MONITOR},
+        {'P', is_subscriber(card)},
+        {'x', RELAXED(card->queued_commands) >= 0},
+        {'X', modes & CLIENT_MODE_INTERACTIVE},
+        {'b', RELAXED(card->is_blocked)},
+        {'t', modes & CLIENT_MODE_TRACKING},
+        {'R', modes & CLIENT_MODE_BROKEN_REDIRECT},
+        {'B', modes & CLIENT_MODE_BCAST},
+        {'U', card->is_on_unix_socket},
+        {'e', RELAXED(card->is_no_evict)},
+        {'T', modes & CLIENT_MODE_NO_TOUCH},
+    };
+    buffer_printf(text, " flags=");
+    size_t start = text->len;
+    for (size_t i = 0; i < sizeof flags / sizeof *flags; i++)
+        buffer_append(text, &flags[i].letter, flags[i].is_set);
+    if (text->len == start)
+        buffer_printf(text, "N");
 }
 
 /* The caller holds the list's mutex, or the card is its own. */
@@ -146,10 +165,11 @@ static void describe_client(const struct client_card *card, int64_t now_ms, stru
                   RELAXED(card->subscriptions[CHANNEL_PATTERN]),
                   RELAXED(card->subscriptions[CHANNEL_SHARD]), queued, RELAXED(card->watched_keys));
     describe_memory(card, text);
-    buffer_printf(text, " cmd=%s user=%s redir=-1 resp=%" PRIu32 " lib-name=%s lib-ver=%s\n",
-                  command ? command->name : "NULL", card->user_name ? card->user_name : "default",
-                  RELAXED(card->protocol), or_empty(card->library_name),
-                  or_empty(card->library_version));
+    buffer_printf(
+        text, " cmd=%s user=%s redir=%" PRId64 " resp=%" PRIu32 " lib-name=%s lib-ver=%s\n",
+        command ? command->name : "NULL", card->user_name ? card->user_name : "default",
+        RELAXED(card->modes) & CLIENT_MODE_TRACKING ? RELAXED(card->redirect_id) : -1,
+        RELAXED(card->protocol), or_empty(card->library_name), or_empty(card->library_version));
 }
 
 void client_describe(const struct client_card *card, struct buffer *text) {
@@ -285,8 +305,12 @@ static void run_unblock(struct call *call) {
 
 static void run_help(struct call *call) {
     static const char *const lines[] = {
+        "CACHING (YES|NO)",
+        "    Under OPTIN or OPTOUT, make an exception of the next command.",
         "GETNAME",
         "    Show this connection's name.",
+        "GETREDIR",
+        "    Show where invalidations go: a connection's number, 0 for here, or -1.",
         "ID",
         "    Show this connection's number, which is never used again.",
         "INFO",
@@ -297,12 +321,26 @@ static void run_help(struct call *call) {
         "    TYPE (NORMAL|MASTER|REPLICA|PUBSUB), and SKIPME (YES|NO), which starts as YES.",
         "LIST [TYPE (NORMAL|MASTER|REPLICA|PUBSUB) | ID <id> [<id> ...]]",
         "    Describe every connection, or the chosen ones, a line for each.",
+        "NO-EVICT (ON|OFF)",
+        "    Spare this connection when clients are evicted for their memory.",
+        "NO-TOUCH (ON|OFF)",
+        "    Keep this connection's commands from counting as uses of their keys.",
+        "PAUSE <milliseconds> [WRITE|ALL]",
+        "    Hold back every client's writes, or all their commands.",
+        "REPLY (ON|OFF|SKIP)",
+        "    Choose whether this connection gets replies. SKIP drops only the next.",
         "SETINFO (LIB-NAME|LIB-VER) <value>",
         "    Record which client library this connection uses.",
         "SETNAME <name>",
         "    Name this connection. An empty name removes it.",
+        "TRACKING (ON|OFF) [REDIRECT <id>] [BCAST] [PREFIX <prefix> ...] [OPTIN|OPTOUT] [NOLOOP]",
+        "    Be told when keys that this connection may have cached change.",
+        "TRACKINGINFO",
+        "    Show how this connection is tracking.",
         "UNBLOCK <id> [TIMEOUT|ERROR]",
         "    End that connection's blocking command, as if it had timed out or with an error.",
+        "UNPAUSE",
+        "    End a pause.",
         NULL,
     };
     reply_help(call, lines);
@@ -313,8 +351,14 @@ enum {
 };
 
 static const struct command subcommands[] = {
+    {"client|caching", client_run_caching, 3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "6.0.0", .syntax = "(YES|NO)",
+     .summary = "Says whether the next command's keys are tracked."},
     {"client|getname", run_getname, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
      .group = "connection", .since = "2.6.9", .summary = "Shows this connection's name."},
+    {"client|getredir", client_run_getredir, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "6.0.0",
+     .summary = "Shows which connection gets this one's invalidations."},
     {"client|help", run_help, 2, ROUTE_LOOP, CMD_ANY_STATE, ACL_CONNECTION, .group = "connection",
      .since = "5.0.0", .summary = "Lists the subcommands."},
     {"client|id", run_id, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION, .group = "connection",
@@ -330,15 +374,36 @@ static const struct command subcommands[] = {
     {"client|list", run_list, -2, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION, .group = "connection",
      .since = "2.4.0", .syntax = "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)] [ID client-id:integer...]",
      .summary = "Describes the open connections."},
+    {"client|no-evict", client_run_no_evict, 3, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION,
+     .group = "connection", .since = "7.0.0", .syntax = "(ON|OFF)",
+     .summary = "Spares this connection when clients are evicted."},
+    {"client|no-touch", client_run_no_touch, 3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "7.2.0", .syntax = "(ON|OFF)",
+     .summary = "Keeps this connection's commands from counting as uses of keys."},
+    {"client|pause", client_run_pause, -3, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION,
+     .group = "connection", .since = "2.9.50", .syntax = "timeout:integer [WRITE|ALL]",
+     .summary = "Holds back clients' commands for a time."},
+    {"client|reply", client_run_reply, 3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "3.2.0", .syntax = "(ON|OFF|SKIP)",
+     .summary = "Chooses whether this connection gets replies."},
     {"client|setinfo", run_setinfo, 4, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
      .group = "connection", .since = "7.2.0", .syntax = "(LIB-NAME libname|LIB-VER libver)",
      .summary = "Records which client library this connection uses."},
     {"client|setname", run_setname, 3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
      .group = "connection", .since = "2.6.9", .syntax = "connection-name",
      .summary = "Names this connection."},
+    {"client|tracking", client_run_tracking, -3, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "6.0.0",
+     .syntax = "(ON|OFF) [REDIRECT client-id:integer] [PREFIX prefix]... [BCAST] [OPTIN] [OPTOUT] "
+               "[NOLOOP]",
+     .summary = "Has this connection told when keys that it may have cached change."},
+    {"client|trackinginfo", client_run_trackinginfo, 2, ROUTE_LOOP, OWN_CONNECTION, ACL_CONNECTION,
+     .group = "connection", .since = "6.2.0", .summary = "Shows how this connection is tracking."},
     {"client|unblock", run_unblock, -3, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION,
      .group = "connection", .since = "5.0.0", .syntax = "client-id:integer [TIMEOUT|ERROR]",
      .summary = "Ends another connection's blocking command."},
+    {"client|unpause", client_run_unpause, 2, ROUTE_LOOP, CMD_OPERATOR, ACL_CONNECTION,
+     .group = "connection", .since = "6.2.0", .summary = "Ends a pause."},
     {0},
 };
 

@@ -30,3 +30,12 @@ bool client_parse_type(struct call *call, size_t index, enum client_type *type);
 
 /* The subcommands that have files of their own. */
 void client_run_kill(struct call *call);
+void client_run_pause(struct call *call);
+void client_run_unpause(struct call *call);
+void client_run_reply(struct call *call);
+void client_run_no_evict(struct call *call);
+void client_run_no_touch(struct call *call);
+void client_run_tracking(struct call *call);
+void client_run_caching(struct call *call);
+void client_run_getredir(struct call *call);
+void client_run_trackinginfo(struct call *call);

@@ -5,7 +5,10 @@
 #include "server/admin/client.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
+#include "server/exec/monitors.h"
+#include "server/exec/screens.h"
 #include "server/exec/subscriptions.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/net/server.h"
 
 /* The user, held, or NULL. */
@@ -150,6 +153,12 @@ static void run_hello(struct call *call) {
 static void run_reset(struct call *call) {
     session_end_transactions(call->session);
     subscriptions_clear(call->session);
+    monitors_remove(call->session);
+    tracking_stop(call->session);
+    screens_set_replies(call->session, REPLIES_ON);
+    call->session->is_muted = false;
+    caller_set_no_touch(&call->session->caller, false);
+    server_card_of(call)->is_no_evict = false;
     client_set_name(call, slice_of(""));
     access_begin(call->session);
     client_set_user_name(call, slice_of(""));

@@ -55,6 +55,7 @@ struct counters counters_read(const struct server_facts *facts) {
 void counters_reset(const struct server_facts *facts) {
     pthread_mutex_lock(&baseline_mutex);
     baseline = read_totals(facts);
+    meters_reset();
     conflicts_reset(facts->stats.conflicts);
     pthread_mutex_unlock(&baseline_mutex);
 }

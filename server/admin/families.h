@@ -22,3 +22,5 @@ extern const struct command conflicts_family[];
 extern const struct command connection_family[];
 extern const struct command info_family[];
 extern const struct command internals_family[];
+extern const struct command latency_family[];
+extern const struct command watching_family[];

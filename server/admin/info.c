@@ -8,11 +8,14 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "server/admin/command_stats.h"
 #include "server/admin/counters.h"
 #include "server/admin/families.h"
 #include "server/commands/argument.h"
 #include "server/config/settings.h"
+#include "server/exec/error_counts.h"
 #include "server/exec/hub.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/host/clock.h"
 #include "server/host/report.h"
 #include "server/script/scripting.h"
@@ -24,6 +27,10 @@ enum {
 
 static void add_seconds(struct buffer *text, const char *name, struct timeval time) {
     buffer_printf(text, "%s:%ld.%06ld\r\n", name, (long)time.tv_sec, (long)time.tv_usec);
+}
+
+static size_t larger(size_t a, size_t b) {
+    return a > b ? a : b;
 }
 
 /* ---- Sections ---- */
@@ -57,6 +64,8 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
     report_text(text, "redis_mode", "standalone");
     buffer_printf(text, "os:%s %s %s\r\n", system.sysname, system.release, system.machine);
     report_number(text, "arch_bits", sizeof(void *) * CHAR_BIT);
+    report_text(text, "monotonic_clock", "POSIX clock_gettime");
+    report_text(text, "multiplexing_api", "epoll");
     report_number(text, "process_id", getpid());
     report_text(text, "run_id", run_id);
     report_number(text, "tcp_port", config_value(&config->port));
@@ -68,11 +77,27 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
     report_number(text, "io_threads_active", config_value(&config->io_threads) > 1);
 }
 
+/* A buffer keeps its size until its client has been idle for a while, so these are recent peaks. */
+static void write_largest_buffers(struct client_list *clients, struct buffer *text) {
+    size_t input = 0;
+    size_t output = 0;
+    pthread_mutex_lock(&clients->mutex);
+    for (const struct client_card *card = clients->oldest; card; card = card->next) {
+        input = larger(input, card->input_capacity);
+        output = larger(output, card->output_capacity);
+    }
+    pthread_mutex_unlock(&clients->mutex);
+    report_number(text, "client_recent_max_input_buffer", input);
+    report_number(text, "client_recent_max_output_buffer", output);
+}
+
 static void write_clients(struct server_facts *facts, struct buffer *text) {
     report_number(text, "connected_clients", facts->clients.count);
     report_number(text, "maxclients", config_value(&facts->config->maxclients));
     report_number(text, "blocked_clients", facts->hub->waiters.count);
-    report_number(text, "tracking_clients", 0);
+    report_number(text, "tracking_clients", tracking_totals(facts->hub).clients);
+    report_number(text, "cluster_connections", 0);
+    write_largest_buffers(&facts->clients, text);
 }
 
 static void write_stats(struct server_facts *facts, struct buffer *text) {
@@ -91,6 +116,11 @@ static void write_stats(struct server_facts *facts, struct buffer *text) {
     report_number(text, "pubsub_channels", facts->hub->channels.counts[CHANNEL_PLAIN]);
     report_number(text, "pubsub_patterns", facts->hub->channels.counts[CHANNEL_PATTERN]);
     report_number(text, "pubsubshard_channels", facts->hub->channels.counts[CHANNEL_SHARD]);
+    struct tracking_totals tracking = tracking_totals(facts->hub);
+    report_number(text, "tracking_total_keys", tracking.keys);
+    report_number(text, "tracking_total_items", tracking.holdings);
+    report_number(text, "tracking_total_prefixes", tracking.prefixes);
+    report_number(text, "total_error_replies", error_counts_total());
     report_number(text, "client_query_buffer_limit_disconnections",
                   server[STAT_QUERY_LIMIT_DISCONNECTS]);
     report_number(text, "client_output_buffer_limit_disconnections",
@@ -107,6 +137,11 @@ static void write_cpu(struct server_facts *facts, struct buffer *text) {
     add_seconds(text, "used_cpu_user", own.ru_utime);
     add_seconds(text, "used_cpu_sys_children", children.ru_stime);
     add_seconds(text, "used_cpu_user_children", children.ru_utime);
+}
+
+static void write_errors(struct server_facts *facts, struct buffer *text) {
+    (void)facts;
+    error_counts_report(text);
 }
 
 static void write_cluster(struct server_facts *facts, struct buffer *text) {
@@ -151,6 +186,7 @@ static void write_keyspace(struct server_facts *facts, struct buffer *text) {
 static const struct section {
     const char *title;
     void (*write)(struct server_facts *facts, struct buffer *text);
+    bool is_long; /* and so not given by default */
 } sections[] = {
     {"Server", write_server},
     {"Clients", write_clients},
@@ -159,6 +195,10 @@ static const struct section {
     {"Stats", write_stats},
     {"Replication"},
     {"CPU", write_cpu},
+    {"Modules"},
+    {"Commandstats", command_stats_report_calls, true},
+    {"Errorstats", write_errors},
+    {"Latencystats", command_stats_report_percentiles, true},
     {"Cluster", write_cluster},
     {"Transactions", write_transactions},
     {"Keyspace", write_keyspace},
@@ -169,11 +209,12 @@ static const struct section {
 
 static bool is_requested(const struct call *call, const struct section *section) {
     for (size_t i = 1; i < call_argc(call); i++) {
-        if (argument_is(call, i, section->title) || argument_is(call, i, "default") ||
-            argument_is(call, i, "all") || argument_is(call, i, "everything"))
+        if (argument_is(call, i, section->title) ||
+            (argument_is(call, i, "default") && !section->is_long) || argument_is(call, i, "all") ||
+            argument_is(call, i, "everything"))
             return true;
     }
-    return call_argc(call) == 1;
+    return call_argc(call) == 1 && !section->is_long;
 }
 
 static void run_info(struct call *call) {
@@ -184,8 +225,9 @@ static void run_info(struct call *call) {
         buffer_printf(&text, "%s# %s\r\n", text.len > 0 ? "\r\n" : "", section->title);
         if (section->write)
             section->write(server_facts_of(call), &text);
-        scripting_report(server_facts_of(call)->workers, section->title, &text);
         server_report(server_facts_of(call), section->title, &text);
+        /* Last, since redis-cli takes the first field that starts with "used_memory". */
+        scripting_report(server_facts_of(call)->workers, section->title, &text);
     }
     resp_verbatim(call->out, buffer_slice(&text));
     buffer_free(&text);

@@ -39,6 +39,10 @@ struct call {
     struct slice wait_state;
     bool is_woken;
 
+    /* See caller.h. */
+    bool is_scripted;
+    bool is_no_touch;
+
     /* See record.h. */
     bool is_recorded;
     uint8_t write_details; /* of all that it records */
@@ -49,7 +53,10 @@ struct call {
 extern _Atomic uint32_t call_checks;
 
 enum {
-    CHECK_RECORDING = 1 << 8
+    CHECK_NO_TOUCH = 1 << 5, /* for these three, see caller.h */
+    CHECK_MONITORED = 1 << 6,
+    CHECK_TRACKED = 1 << 7,
+    CHECK_RECORDING = 1 << 8,
 };
 
 static inline bool record_is_on(void) {

@@ -12,6 +12,7 @@ enum effect_kind {
     EFFECT_EVENT,         /* `text` happened to the key `name`; `detail` is the setting */
     EFFECT_MESSAGE,       /* `text` for the channel `name` */
     EFFECT_SHARD_MESSAGE, /* the same, for a shard channel */
+    EFFECT_MONITORED,     /* `text` is a line for MONITOR, in RESP */
     EFFECT_LOG,           /* `text` for the log; `detail` is a log_level */
     EFFECT_KEY_READY,     /* the key `name` may have something for its waiters */
     EFFECT_DB_READY,      /* any key of `db` may */
@@ -43,7 +44,8 @@ struct effects {
     const struct config *config;
     /* NULL in a transaction, since a waiter may yet come before it commits. */
     const _Atomic size_t *waiter_count;
-    struct hub *hub; /* for the commands that the layer above adds */
+    struct hub *hub;       /* for the commands that the layer above adds */
+    struct caller *caller; /* NULL if the work is no client's */
 };
 
 static inline bool effects_may_have_waiters(const struct effects *effects) {

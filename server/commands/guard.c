@@ -1,5 +1,6 @@
 #include "server/commands/guard.h"
 
+#include "server/commands/caller.h"
 #include "server/commands/conditions.h"
 #include "server/commands/record.h"
 
@@ -21,14 +22,32 @@ static bool passes_guards(struct call *call, uint32_t guards) {
     return true;
 }
 
-void call_run_checked(struct call *call, uint32_t checks) {
+static inline void run_and_record(struct call *call, uint32_t checks) {
     const struct command *command = call->request.command;
-    if ((checks & (GUARD_NO_WRITES | GUARD_NO_DATA)) && !passes_guards(call, checks))
-        return;
     if (checks >= CHECK_RECORDING && (command->flags & CMD_WRITE))
         record_run(call);
     else
         command->run(call);
+}
+
+/* A script is shown ahead of what it calls, and SELECT in the database that it has chosen. */
+__attribute__((noinline)) static void run_observed(struct call *call, uint32_t checks) {
+    bool is_script = call->request.command->flags & CMD_SCRIPT;
+    call->is_no_touch = caller_wants_no_touch(call);
+    if (is_script)
+        caller_note_call(call, checks);
+    run_and_record(call, checks);
+    if (!is_script)
+        caller_note_call(call, checks);
+}
+
+void call_run_checked(struct call *call, uint32_t checks) {
+    if ((checks & (GUARD_NO_WRITES | GUARD_NO_DATA)) && !passes_guards(call, checks))
+        return;
+    if (checks & (CHECK_NO_TOUCH | CHECK_MONITORED | CHECK_TRACKED))
+        run_observed(call, checks);
+    else
+        run_and_record(call, checks);
 }
 
 bool guard_allows_field_deadlines(struct call *call) {

@@ -23,7 +23,7 @@ static inline const struct stm_entry *lookup_any(struct call *call, const struct
         if (entry == NULL && purpose != LOOKUP_QUIETLY)
             call_notify(call, EVENT_MISS, "keymiss", key);
     }
-    if (entry && (purpose == LOOKUP_TO_READ || purpose == LOOKUP_TO_WRITE))
+    if (entry && (purpose == LOOKUP_TO_READ || purpose == LOOKUP_TO_WRITE) && !call->is_no_touch)
         stm_note_use(call->txn, entry);
     return entry;
 }

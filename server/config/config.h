@@ -11,6 +11,7 @@
 #include "server/config/interactive.h"
 #include "server/config/lines.h"
 #include "server/config/memory.h"
+#include "server/config/observing.h"
 #include "server/config/process.h"
 #include "server/config/replication.h"
 #include "server/config/scripting.h"
@@ -71,6 +72,7 @@ struct config {
     struct durability_config durability;
     struct interactive_config interactive;
     struct memory_config memory;
+    struct observing_config observing;
     struct tls_config tls;
 };
 

@@ -132,13 +132,7 @@ static const struct skipped {
     {"rdb-key-save-delay", UNBUILT, &kind_integer},
     {"extended-redis-compatibility", UNBUILT, &kind_boolean},
     {"hide-user-data-from-log", UNBUILT, &kind_boolean},
-    {"latency-monitor-threshold", UNBUILT, &kind_integer},
-    {"latency-tracking", UNBUILT, &kind_boolean},
-    {"latency-tracking-info-percentiles", UNBUILT},
     {"shutdown-timeout", UNBUILT, &kind_integer},
-    {"slowlog-log-slower-than", UNBUILT, &kind_integer},
-    {"slowlog-max-len", UNBUILT, &kind_integer},
-    {"tracking-table-max-keys", UNBUILT, &kind_integer},
 };
 
 enum {

@@ -12,6 +12,7 @@ static const struct setting *const topics[] = {
     settings_access,
     settings_tls,
     settings_interactive,
+    settings_observing,
     settings_replication,
     settings_encodings,
     settings_durability,

@@ -13,6 +13,7 @@ extern const struct setting settings_scripting[];
 extern const struct setting settings_replication[];
 extern const struct setting settings_core[];
 extern const struct setting settings_interactive[];
+extern const struct setting settings_observing[];
 extern const struct setting settings_durability[];
 extern const struct setting settings_encodings[];
 extern const struct setting settings_memory[];

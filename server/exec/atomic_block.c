@@ -77,6 +77,8 @@ bool atomic_block_try(struct session *session, const struct block *block) {
     struct stm_program program = {run_commands, .committing = on_committing, .context = &trial,
                                   .access = STM_WILL_WRITE};
     struct stm_intent intents[MOST_KEYS_LOCKED_FIRST];
+    struct meter *meter = &executor->stats.meter;
+    int64_t started_ns = meter_begin_block(meter, block);
     if (stm_brief_run(executor->brief_txn, executor->engine, &program, intents,
                       intend(block, intents)) != STM_COMMITTED) {
         executor->outbox.effects.staged.len = 0;
@@ -85,6 +87,9 @@ bool atomic_block_try(struct session *session, const struct block *block) {
     }
 
     session->db = trial.call.db;
+    meter_end_block(session, block, started_ns);
+    for (size_t i = 0; i < block->count; i++)
+        tally_count_call(meter_tally(meter, block->requests[i].command));
     stats_add(&executor->stats, STAT_COMMANDS, block->count);
     stats_add(&executor->stats, STAT_KEYSPACE_HITS, trial.call.hits);
     stats_add(&executor->stats, STAT_KEYSPACE_MISSES, trial.call.misses);

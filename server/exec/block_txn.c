@@ -169,7 +169,9 @@ static enum stm_access access_of(const struct block *block) {
 
 struct stm_program block_txn_prepare(struct job *job, struct stm_txn *txn) {
     job->txn = txn;
-    job->effects = (struct effects){.config = job->config, .hub = job->outbox.effects.hub};
+    job->effects = (struct effects){.config = job->config,
+                                    .hub = job->outbox.effects.hub,
+                                    .caller = job->outbox.effects.caller};
     stm_map_set_time(stm_txn_map(txn), clock_unix_ms());
     return (struct stm_program){
         .step = run_command,
@@ -197,7 +199,9 @@ bool block_txn_run(struct job *job, struct stm_thread *worker) {
     bool reports_new = events_are_on(job->config, EVENT_NEW);
     stm_thread_observe(worker,
                        (struct stm_observer){reports_new ? on_creating : NULL, on_ended, job});
+    int64_t started_ns = clock_steady_ns();
     job->outcome = stm_txn_run(job->txn, worker);
+    job->run_ns += clock_steady_ns() - started_ns;
     job->outbox.awaited = outbox_take_awaited(&job->outbox, worker);
     if (job->outcome != STM_COMMITTED)
         return job->outcome != STM_BLOCKED;

@@ -4,10 +4,12 @@
 
 #include "server/commands/table.h"
 #include "server/exec/handoff.h"
+#include "server/exec/monitors.h"
 #include "server/exec/multi.h"
 #include "server/exec/screens.h"
 #include "server/exec/short_run.h"
 #include "server/exec/subscriptions.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 
@@ -60,12 +62,10 @@ static void drop_browser(struct session *session) {
 }
 
 /* A request that is refused between MULTI and EXEC dooms the block. */
-__attribute__((cold)) static void refuse(struct session *session, const struct request *request) {
+static void reply_refusal(struct session *session, const struct request *request) {
     const struct command *command = request->command;
     struct resp_writer *out = &session->out;
-    if (command == NULL && is_from_browser(request)) {
-        drop_browser(session);
-    } else if (command == NULL) {
+    if (command == NULL) {
         reply_unknown(out, request);
     } else if (multi_is_exec(command)) {
         screens_refuse(session, request, "ERR wrong number of arguments for 'exec' command");
@@ -76,6 +76,20 @@ __attribute__((cold)) static void refuse(struct session *session, const struct r
         resp_error(out, "ERR Command not allowed inside a transaction");
     }
     session_note_refusal(session);
+}
+
+static struct meter *meter_of(const struct session *session) {
+    return &session->executor->stats.meter;
+}
+
+__attribute__((cold)) static void refuse(struct session *session, const struct request *request) {
+    if (request->command == NULL && is_from_browser(request)) {
+        drop_browser(session);
+        return;
+    }
+    size_t start = session->out.buffer.len;
+    reply_refusal(session, request);
+    meter_note_rejected(meter_of(session), request->command, &session->out.buffer, start);
 }
 
 static void enqueue(struct session *session, const struct request *request) {
@@ -114,27 +128,122 @@ static void run_on_loop(struct session *session, const struct request *request) 
         executor_follow_settings(session->executor);
 }
 
-void dispatch(struct session *session, const struct request *request) {
+static void run_elsewhere(struct session *session, const struct request *request) {
     const struct command *command = request->command;
-    session->last_command = command;
-    if (command == NULL || !command_accepts(command, request->argc)) {
-        refuse(session, request);
-    } else if (__builtin_expect(session->screens | session->executor->screens, 0) &&
-               screens_run(session, request)) {
-        return;
-    } else if (session->queue && command->route != ROUTE_UNQUEUED) {
-        enqueue(session, request);
-    } else if (command->route == ROUTE_SHORT && !short_run_is_starving(session)) {
-        if (command->flags & CMD_BLOCKING)
-            run_short(session, request, &(struct wait){0});
-        else
-            run_short(session, request, NULL);
-    } else if (command->route == ROUTE_LOOP || command->route == ROUTE_UNQUEUED) {
+    if (command->route == ROUTE_LOOP || command->route == ROUTE_UNQUEUED) {
         run_on_loop(session, request);
     } else if (command->submit) {
+        if (monitoring_is_on() && session->refusals == 0)
+            monitors_announce(session, request);
         command->submit(session, request);
     } else {
         run_on_worker(session, request);
     }
-    session->refusals = session->must_retry ? session->refusals + 1 : 0;
+}
+
+static inline void run(struct session *session, const struct request *request) {
+    if (request->command->route != ROUTE_SHORT || short_run_is_starving(session))
+        run_elsewhere(session, request);
+    else if (request->command->flags & CMD_BLOCKING)
+        run_short(session, request, &(struct wait){0});
+    else
+        run_short(session, request, NULL);
+}
+
+/* A job is timed by its worker. */
+__attribute__((noinline)) static void run_timed(struct session *session,
+                                                const struct request *request) {
+    int64_t started_ns = clock_steady_ns();
+    run(session, request);
+    if (!session->must_retry && !session->running)
+        meter_note_call(session, request, clock_steady_ns() - started_ns);
+}
+
+static inline void queue_or_run(struct session *session, const struct request *request) {
+    if (session->queue && request->command->route != ROUTE_UNQUEUED) {
+        enqueue(session, request);
+        return;
+    }
+    struct tally *tally = meter_tally(meter_of(session), request->command);
+    session->reply_start = session->out.buffer.len;
+    if (tally_is_due(tally))
+        run_timed(session, request);
+    else
+        run(session, request);
+
+    if (session->must_retry) {
+        session->refusals++;
+    } else {
+        session->refusals = 0;
+        tally_count(tally, &session->out.buffer, session->reply_start);
+    }
+}
+
+static bool is_well_formed(const struct request *request) {
+    return request->command && command_accepts(request->command, request->argc);
+}
+
+/* As in Redis 7.2, a change of subscriptions is confirmed even to a client that wants no replies.
+ */
+static void end_request(struct session *session) {
+    const uint32_t subscribes = CMD_PUBSUB | CMD_NOSCRIPT;
+    const struct command *command = session->last_command;
+    if (session->is_muted &&
+        (!command || (command->flags & subscribes) != subscribes || session->queue))
+        session->out.buffer.len = session->reply_start;
+    if (!session->must_retry && !session->running && !session->waiter)
+        session->is_muted = false;
+    if (session->tracker)
+        tracking_end_request(session);
+}
+
+/* Inside a transaction a screen runs the command. Any other answers an error only to refuse it. */
+static void count_screened(struct session *session, const struct command *command) {
+    const struct buffer *replies = &session->out.buffer;
+    if (reply_is_error(replies, session->reply_start) && !session->interactive)
+        meter_note_rejected(meter_of(session), command, replies, session->reply_start);
+    else if (!session->must_retry)
+        tally_count(meter_tally(meter_of(session), command), replies, session->reply_start);
+}
+
+__attribute__((noinline)) static void dispatch_screened(struct session *session,
+                                                        const struct request *request) {
+    session->reply_start = session->out.buffer.len;
+    session->is_muted = session->replies != REPLIES_ON;
+    bool is_skipped = session->replies == REPLIES_SKIP_NEXT;
+    if (is_skipped)
+        screens_set_replies(session, REPLIES_ON);
+
+    if (!is_well_formed(request))
+        refuse(session, request);
+    else if (screens_run(session, request))
+        count_screened(session, request->command);
+    else
+        queue_or_run(session, request);
+
+    if (is_skipped && session->must_retry)
+        screens_set_replies(session, REPLIES_SKIP_NEXT);
+    end_request(session);
+}
+
+void dispatch(struct session *session, const struct request *request) {
+    session->last_command = request->command;
+    if (__builtin_expect(session->screens | session->executor->screens, 0))
+        dispatch_screened(session, request);
+    else if (is_well_formed(request))
+        queue_or_run(session, request);
+    else
+        refuse(session, request);
+}
+
+void dispatch_before_late_reply(struct session *session) {
+    session->reply_start = session->out.buffer.len;
+}
+
+void dispatch_after_late_reply(struct session *session) {
+    if (reply_is_error(&session->out.buffer, session->reply_start))
+        tally_note_failed(meter_tally(meter_of(session), session->last_command),
+                          &session->out.buffer, session->reply_start);
+    monitors_note_return(session);
+    end_request(session);
 }

@@ -3,6 +3,7 @@
 #include "server/commands/events.h"
 #include "server/exec/screens.h"
 #include "server/exec/subscriptions.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/exec/wakeups.h"
 
 enum {
@@ -24,6 +25,7 @@ static void on_ended(void *context, const struct stm_key *key, uint8_t kind, boo
 void executor_follow_settings(struct executor *executor) {
     const struct hub *hub = executor->hub;
     executor->screens = hub->screens | (hub->conditions ? 1U << SCREEN_CONDITIONS : 0);
+    meter_follow(&executor->stats.meter, executor->config);
     bool reports_new = events_are_on(executor->config, EVENT_NEW);
     stm_thread_observe(executor->engine,
                        (struct stm_observer){reports_new ? on_creating : NULL, on_ended,
@@ -45,6 +47,7 @@ void executor_init(struct executor *executor, struct stm_map *map, const struct 
     executor->engine = stm_thread_create(map, STM_LOOP, wake_loop, &executor->inbox);
     outbox_init(&executor->outbox, hub, config);
     list_init(&executor->errands);
+    list_init(&executor->monitors);
 }
 
 static void free_job(struct job *job) {
@@ -64,6 +67,7 @@ static void retry_old_watches(struct executor *executor) {
 void executor_free(struct executor *executor) {
     retry_old_watches(executor);
     wakeups_free(executor);
+    meter_free(&executor->stats.meter);
     outbox_free(&executor->outbox);
     stm_thread_destroy(executor->engine);
     while (executor->spare_jobs)
@@ -79,6 +83,7 @@ bool executor_answer_ring(struct executor *executor) {
     atomic_store(&executor->inbox.has_rung, false);
     executor_follow_settings(executor);
     subscriptions_deliver(executor);
+    tracking_deliver(executor);
     wakeups_serve_left_over(executor);
     if (!atomic_exchange(&executor->inbox.may_retry, false))
         return false;

@@ -31,8 +31,10 @@ struct executor {
     struct workers *workers; /* NULL once they have stopped */
     const struct executor_host *host;
     struct hub *hub;
-    size_t number;    /* in the hub */
-    uint32_t screens; /* those that were on for all when it last followed the settings */
+    size_t number;       /* in the hub */
+    uint32_t screens;    /* those that were on for all when it last followed the settings */
+    size_t writing_jobs; /* that it has handed to workers, and that may write */
+    struct link monitors;
     struct stats stats;
 
     struct outbox outbox;

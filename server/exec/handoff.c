@@ -26,6 +26,9 @@ void handoff_send(struct executor *executor, struct session *session, struct job
         job->user = carrier ? carrier->hold(session) : NULL;
         session->running = job;
     }
+    job->may_write =
+        job->block.count == 0 || (job->block.flags & (CMD_WRITE | CMD_SCRIPT | CMD_PUBSUB));
+    executor->writing_jobs += job->may_write;
     workers_submit(executor->workers, job);
 }
 
@@ -40,6 +43,7 @@ void handoff_submit(struct session *session, struct job *job, bool is_exec) {
         job->kind = &block_txn_kind;
     job->is_exec = is_exec;
     outbox_init(&job->outbox, executor->hub, executor->config);
+    job->outbox.effects.caller = &session->caller;
     job->outbox.awaited = executor->outbox.awaited;
     if (is_exec) {
         job->watch = session->watch;
@@ -50,13 +54,27 @@ void handoff_submit(struct session *session, struct job *job, bool is_exec) {
     handoff_send(executor, session, job);
 }
 
+static struct tally *tally_at(struct session *session, const struct job *job, size_t index) {
+    return meter_tally(&session->executor->stats.meter, job->block.requests[index].command);
+}
+
+static void tally_block(struct session *session, const struct job *job) {
+    for (size_t i = 0; i < job->block.count; i++) {
+        if (job->block.requests[i].command->route != ROUTE_LOOP)
+            tally_count(tally_at(session, job, i), &job->replies.buffer,
+                        job->results[i + 1].output[TAPE_REPLIES].offset);
+    }
+}
+
 /* Returns how many commands it ran, and so counted. */
 static size_t reply_and_run_loop_commands(struct session *session, const struct job *job) {
     size_t ran = 0;
     for (size_t i = 0; i < job->block.count; i++) {
         const struct command_result *result = &job->results[i + 1];
         if (job->block.requests[i].command->route == ROUTE_LOOP) {
+            size_t start = session->out.buffer.len;
             short_run_call(session, &job->block.requests[i], NULL, NULL);
+            tally_count(tally_at(session, job, i), &session->out.buffer, start);
             ran++;
         } else {
             struct stretch reply = result->output[TAPE_REPLIES];
@@ -72,8 +90,10 @@ static void reply_committed(struct session *session, const struct job *job) {
     size_t uncounted = job->block.count;
     if (job->block.has_loop_commands)
         subscriptions_catch_up(session->executor);
-    if (job->is_exec)
+    if (job->is_exec) {
         resp_array(&session->out, job->block.count);
+        tally_block(session, job);
+    }
     stats_add(stats, STAT_BLOCKS_COMMITTED, job->is_exec || (job->block.flags & CMD_SCRIPT));
     if (job->block.has_loop_commands)
         uncounted -= reply_and_run_loop_commands(session, job);
@@ -116,6 +136,7 @@ static void reply_failure(struct session *session, const struct job *job) {
 
 static void finish_block(struct session *session, struct job *job) {
     session_await(session, job->outbox.awaited);
+    meter_note_job(session, &job->block, job->is_exec, job->run_ns);
     if (job->outcome == STM_COMMITTED) {
         reply_committed(session, job);
         serve_waiters(session, job);
@@ -133,6 +154,7 @@ static void finish_block(struct session *session, struct job *job) {
 }
 
 void handoff_finish(struct job *job) {
+    container_of(job->inbox, struct executor, inbox)->writing_jobs -= job->may_write;
     if (job->session)
         job->session->running = NULL;
     if (job->user)

@@ -15,6 +15,8 @@ enum tray {
     TRAY_JOBS,    /* that a worker has finished */
     TRAY_WAITERS, /* whose wait is over */
     TRAY_PARCELS, /* of committed effects */
+    TRAY_CHANGES, /* for these two, see tracking/ */
+    TRAY_INVALIDATIONS,
     TRAYS,
 };
 
@@ -22,9 +24,10 @@ struct inbox {
     struct mail *_Atomic trays[TRAYS]; /* newest first */
     _Atomic size_t parcel_bytes;
     _Atomic size_t subscriptions; /* of the loop's sessions: with none, it is sent no messages */
-    _Atomic bool may_retry;       /* parked work is worth trying again */
-    _Atomic bool awaits_stream;   /* it holds replies back; see commit_stream_secure() */
-    _Atomic bool has_rung;        /* the loop clears it before it looks */
+    struct interest *_Atomic interest; /* NULL until one of them has tracked keys */
+    _Atomic bool may_retry;            /* parked work is worth trying again */
+    _Atomic bool awaits_stream;        /* it holds replies back; see commit_stream_secure() */
+    _Atomic bool has_rung;             /* the loop clears it before it looks */
     void (*ring)(void *context);
     void *context;
 };

@@ -64,6 +64,7 @@ struct job {
     struct conflicts *conflicts;
     struct stm_watch *watch;
     int64_t arrived_us;
+    bool may_write;
     bool is_exec;   /* if not, it is a single command */
     bool is_atomic; /* a command that answers with an error cancels it */
 
@@ -80,6 +81,7 @@ struct job {
     enum stm_outcome outcome;
     struct command_result *results; /* [0] is the state before the first command */
     struct resp_writer replies;
+    int64_t run_ns; /* with rollbacks, but not the time that it was queued or parked */
     uint64_t hits;
     uint64_t misses;
     struct outbox outbox; /* the loop sets it up, and serves its `ready` */

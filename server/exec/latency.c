@@ -13,7 +13,7 @@ uint64_t latency_bound_us(unsigned bucket) {
     return (uint64_t)(LATENCY_STEPS + bucket % LATENCY_STEPS + 1) << (bucket / LATENCY_STEPS - 1);
 }
 
-static unsigned bucket_of(uint64_t time_us) {
+unsigned latency_bucket_of(uint64_t time_us) {
     uint64_t below = time_us ? time_us - 1 : 0; /* a bound belongs to the bucket under it */
     if (below < LATENCY_STEPS)
         return (unsigned)below;
@@ -29,7 +29,7 @@ static void add(_Atomic uint64_t *count, uint64_t n) {
 
 static void record(struct latency_histogram *histogram, int64_t elapsed_us, uint64_t count) {
     uint64_t time_us = elapsed_us > 0 ? (uint64_t)elapsed_us : 0; /* the clock may be set back */
-    add(&histogram->counts[bucket_of(time_us)], count);
+    add(&histogram->counts[latency_bucket_of(time_us)], count);
     add(&histogram->total_us, time_us * count);
 }
 

@@ -35,6 +35,7 @@ struct latency {
 
 /* The longest time that falls in a bucket: 1, 2, 3 ... 8, 10, 12, 14, 16, 20, 24 and so on. */
 uint64_t latency_bound_us(unsigned bucket);
+unsigned latency_bucket_of(uint64_t time_us);
 
 /* Call it once a burst's replies have been sent. `commands` is the loop's count of commands.
  * `*parked_since_us` belongs to the connection, and starts as 0: it lets the time for which a

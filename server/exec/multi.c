@@ -50,10 +50,16 @@ static void exec_on_loop(struct session *session, const struct block *block) {
         stats_add(&session->executor->stats, STAT_BLOCKS_WATCH_FAILED, 1);
     } else {
         resp_array(&session->out, block->count);
+        struct meter *meter = &session->executor->stats.meter;
+        int64_t started_ns = meter_begin_block(meter, block);
         for (size_t i = 0; i < block->count; i++) {
+            size_t start = session->out.buffer.len;
             short_run_call(session, &block->requests[i], txn, NULL);
+            tally_count(meter_tally(meter, block->requests[i].command), &session->out.buffer,
+                        start);
             stm_release_scratch(txn);
         }
+        meter_end_block(session, block, started_ns);
         stats_add(&session->executor->stats, STAT_BLOCKS_COMMITTED, 1);
     }
     short_run_end(session, txn);

@@ -73,15 +73,23 @@ static bool is_worth_prefetching(const struct batch *batch, const struct session
 /* Returns whether it ran them all and may go on. `*done` is the input consumed. */
 static bool run_batch(const struct batch *batch, struct session *session, size_t output_limit,
                       size_t *done) {
-    for (size_t i = 0; i < batch->count; i++) {
-        dispatch(session, &batch->requests[i]);
-        if (!session->must_retry)
-            *done = batch->ends[i];
-        if (!pipeline_is_open(session) || session->out.buffer.len > output_limit)
-            return false;
+    if (batch->count == 0) {
+        *done = batch->end;
+        return true;
     }
-    *done = batch->end;
-    return true;
+    meter_begin_batch(&session->executor->stats.meter);
+    size_t ran = 0;
+    bool may_go_on;
+    do {
+        dispatch(session, &batch->requests[ran++]);
+        may_go_on = pipeline_is_open(session) && session->out.buffer.len <= output_limit;
+    } while (may_go_on && ran < batch->count);
+
+    ran -= session->must_retry;
+    meter_end_batch(session, batch->requests, ran, session->out.buffer.len > output_limit);
+    if (ran)
+        *done = may_go_on ? batch->end : batch->ends[ran - 1];
+    return may_go_on;
 }
 
 static size_t run_batches(struct session *session, struct resp_parser *parser, struct slice input,
@@ -117,6 +125,7 @@ size_t pipeline_run(struct session *session, struct resp_parser *parser, struct 
     /* What it publishes may tell of its earlier writes, so that waits for them too. */
     stm_thread_take_stamp(executor->engine);
     executor->outbox.awaited = session->awaited;
+    executor->outbox.effects.caller = &session->caller;
     size_t done = run_batches(session, parser, input, output_limit);
     session_await(session, outbox_take_awaited(&executor->outbox, executor->engine));
     return done;

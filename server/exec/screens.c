@@ -2,9 +2,12 @@
 
 #include "server/commands/conditions.h"
 #include "server/exec/executor.h"
+#include "server/exec/monitors.h"
 #include "server/exec/multi.h"
+#include "server/exec/pause.h"
 #include "server/exec/pubsub.h"
 #include "server/exec/subscriptions.h"
+#include "server/exec/tracking/tracking.h"
 
 void screens_refuse(struct session *session, const struct request *request, const char *error) {
     if (multi_is_exec(request->command) && !session->interactive) {
@@ -39,8 +42,9 @@ static bool screen_subscriber(struct session *session, const struct request *req
 }
 
 static screen_fn *checks[SCREENS] = {
-    [SCREEN_CONDITIONS] = screen_conditions,
-    [SCREEN_SUBSCRIBER] = screen_subscriber,
+    [SCREEN_CONDITIONS] = screen_conditions, [SCREEN_SUBSCRIBER] = screen_subscriber,
+    [SCREEN_MONITOR] = monitors_screen,      [SCREEN_PAUSE] = pause_screen,
+    [SCREEN_TRACKING] = tracking_screen,
 };
 
 void screens_install(enum screen screen, screen_fn *check) {
@@ -55,7 +59,7 @@ void screens_set_for_all(struct hub *hub, enum screen screen, bool is_on) {
 }
 
 bool screens_run(struct session *session, const struct request *request) {
-    uint32_t on = session->screens | session->executor->screens;
+    uint32_t on = (session->screens | session->executor->screens) & ~(1U << SCREEN_REPLIES);
     for (; on; on &= on - 1) {
         if (checks[__builtin_ctz(on)](session, request))
             return true;

@@ -10,10 +10,12 @@ enum screen {
     SCREEN_MEMORY,
     SCREEN_CONDITIONS,
     SCREEN_SUBSCRIBER,
+    SCREEN_MONITOR,
     SCREEN_PAUSE,
-    SCREEN_FAILOVER,
+    SCREEN_TRACKING,
     SCREEN_INTERACTIVE,
     SCREENS,
+    SCREEN_REPLIES = SCREENS, /* no check: dispatch() sees to it */
 };
 
 /* Returns true if it has dealt with the request: answered it, or set the session's `must_retry`.
@@ -25,6 +27,11 @@ void screens_install(enum screen screen, screen_fn *check);
 
 static inline void screens_set(struct session *session, enum screen screen, bool is_on) {
     session->screens = (session->screens & ~(1U << screen)) | (uint32_t)is_on << screen;
+}
+
+static inline void screens_set_replies(struct session *session, enum replies replies) {
+    session->replies = replies;
+    screens_set(session, SCREEN_REPLIES, replies != REPLIES_ON);
 }
 
 /* From any thread. A loop notices before it runs the next input that it reads. */

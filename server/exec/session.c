@@ -1,17 +1,22 @@
 #include "server/exec/session.h"
 
 #include "server/exec/interactive/interactive.h"
+#include "server/exec/monitors.h"
 #include "server/exec/subscriptions.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/exec/wakeups.h"
 
 void session_init(struct session *session, struct executor *executor, uint64_t client_id) {
     *session = (struct session){.executor = executor, .out.version = RESP2, .client_id = client_id};
+    list_init(&session->in_monitors);
     for (enum channel_kind kind = 0; kind < CHANNEL_KINDS; kind++)
         list_init(&session->subscriptions[kind]);
 }
 
 void session_abandon(struct session *session) {
     subscriptions_clear(session);
+    monitors_remove(session);
+    tracking_stop(session);
     wakeups_release(session);
     if (session->waiter)
         waiters_end(&session->executor->hub->waiters, session->waiter, WAIT_ABANDONED);
@@ -20,6 +25,8 @@ void session_abandon(struct session *session) {
 void session_free(struct session *session) {
     session_end_transactions(session);
     buffer_free(&session->out.buffer);
+    caller_set_no_touch(&session->caller, false);
+    buffer_free(&session->caller.reads);
     free(session->replica_terms);
 }
 

@@ -3,15 +3,23 @@
 #pragma once
 
 #include "server/commands/call.h"
+#include "server/commands/caller.h"
 #include "server/exec/channels.h"
 
 struct executor;
 struct job;
 struct user;
 
+enum replies {
+    REPLIES_ON,
+    REPLIES_OFF,
+    REPLIES_SKIP_NEXT,
+};
+
 struct session {
     struct executor *executor;
     struct resp_writer out;
+    size_t reply_start; /* in `out`, of the reply that is being written; a push moves it on */
     uint32_t db;
     uint32_t screens;                   /* a bit for each that is on for it; see screens.h */
     const struct command *last_command; /* NULL before the first, and after an unknown one */
@@ -43,6 +51,14 @@ struct session {
     uint64_t client_id;
     struct replica_terms *replica_terms; /* from malloc(), once it has sent REPLCONF */
     uint64_t first_refusal;              /* a workers_mark(), while `refusals` is not 0 */
+
+    enum replies replies; /* see screens_set_replies() */
+    bool is_muted;        /* for the request that is under way */
+    bool owes_line;       /* see monitors.h */
+    struct link in_monitors;
+    struct tracker *tracker; /* or NULL */
+    struct caller caller;
+    const char *name; /* or NULL */
 };
 
 void session_init(struct session *session, struct executor *executor, uint64_t client_id);
@@ -50,6 +66,10 @@ void session_init(struct session *session, struct executor *executor, uint64_t c
 static inline void session_await(struct session *session, uint64_t sequence) {
     if (sequence > session->awaited)
         session->awaited = sequence;
+}
+
+static inline bool session_is_monitor(const struct session *session) {
+    return !list_is_empty(&session->in_monitors);
 }
 
 /* The client has gone: ends its subscriptions and its wait. It may be called more than once. */

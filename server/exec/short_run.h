@@ -8,6 +8,7 @@
 #pragma once
 
 #include "server/exec/executor.h"
+#include "server/exec/monitors.h"
 #include "server/exec/session.h"
 
 enum {
@@ -51,6 +52,8 @@ static inline void short_run_call(struct session *session, const struct request 
                         .effects = &executor->outbox.effects,
                         .wait = wait};
     call_run(&call);
+    if (txn == NULL && monitoring_is_on())
+        monitors_note_loop_command(session, request);
     session->db = call.db;
     stats_add(&executor->stats, STAT_COMMANDS, !session->must_retry);
     stats_add(&executor->stats, STAT_KEYSPACE_HITS, call.hits);

@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "server/exec/latency.h"
+#include "server/exec/meter.h"
 
 enum stat {
     STAT_COMMANDS,
@@ -32,6 +33,7 @@ struct stats {
     struct conflicts *conflicts; /* the list's, which all threads share */
     _Atomic int64_t alive_at_ms; /* by the steady clock: the thread's last sign of life */
     struct latency latency;
+    struct meter meter;
 };
 
 /* All threads' counters. They are added before any thread starts. A zeroed one is empty. */

@@ -4,6 +4,7 @@
 #include "base/number.h"
 #include "server/config/event_classes.h"
 #include "server/exec/executor.h"
+#include "server/exec/monitors.h"
 #include "server/exec/screens.h"
 
 struct subscription {
@@ -174,6 +175,9 @@ static void deliver_effect(void *context, const struct effect *effect, uint64_t 
         break;
     case EFFECT_SHARD_MESSAGE:
         deliver_message(delivery, CHANNEL_SHARD, effect->name, effect->text);
+        break;
+    case EFFECT_MONITORED:
+        monitors_deliver(delivery->executor, effect->text, awaited);
         break;
     case EFFECT_KEY_READY:
     case EFFECT_DB_READY:

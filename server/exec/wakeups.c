@@ -1,6 +1,7 @@
 #include "server/exec/wakeups.h"
 
 #include "server/exec/short_run.h"
+#include "server/exec/tracking/changes.h"
 #include "server/exec/workers.h"
 
 enum {
@@ -170,6 +171,7 @@ static bool run_errand(struct executor *executor, struct errand *errand) {
 void wakeups_serve(struct executor *executor, struct session *committer) {
     struct errand errand = {.committer = committer, .ready = executor->spare_ready};
     executor->spare_ready = (struct buffer){0};
+    changes_writer = 0; /* what the waiters write is not the committer's doing */
     adopt_ready(executor, &errand);
     if (errand.ready.len)
         errand.newest = executor->hub->waiters.last_number;

@@ -35,6 +35,13 @@ static const struct counter_row server_rows[] = {
      "MULTI blocks committed, with or without a worker."},
     {STAT_BLOCKS_WATCH_FAILED, "capr_txn_watch_failures_total",
      "EXECs that failed because a watched key had changed."},
+    {STAT_INTERACTIVE_COMMITS, "capr_txn_interactive_commits_total",
+     "Interactive transactions committed."},
+    {STAT_INTERACTIVE_CONFLICTS, "capr_txn_interactive_conflicts_total",
+     "Conflicts that their clients were told of."},
+    {STAT_INTERACTIVE_TIMEOUTS, "capr_txn_interactive_timeouts_total",
+     "Interactive transactions undone by txn-idle-timeout."},
+    {STAT_LEASES_LAPSED, "capr_txn_leases_lapsed_total", "Times that one lost its reservations."},
     {0},
 };
 

@@ -83,5 +83,5 @@ void clients_evict(struct server_facts *facts) {
     size_t marked = mark_largest(&facts->clients, limit);
     pthread_mutex_unlock(&facts->clients.mutex);
     if (marked)
-        roll_call_announce(facts->hub, ROLL_CALL_KILL);
+        roll_call_announce_kills(facts->hub);
 }

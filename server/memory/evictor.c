@@ -5,6 +5,7 @@
 #include "server/commands/guard.h"
 #include "server/commands/record.h"
 #include "server/exec/hub.h"
+#include "server/exec/pause.h"
 #include "server/host/clock.h"
 
 enum {
@@ -50,7 +51,8 @@ bool evictor_is_allowed(const struct server_facts *facts) {
         return false;
     if (facts->is_replica)
         return !config_value(&facts->config->memory.replica_ignores_limit);
-    return !stm_map_keeps_expired(facts->map) && !guard_is_up(GUARD_NO_WRITES);
+    return !stm_map_keeps_expired(facts->map) && !pause_holds_writes() &&
+           !guard_is_up(GUARD_NO_WRITES);
 }
 
 /* Unlike an expiry it cannot be worked out again after a crash, so its readers wait for the log. */

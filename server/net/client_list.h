@@ -22,6 +22,15 @@ enum client_role {
     CLIENT_ROLE_PRIMARY,
 };
 
+enum client_mode {
+    CLIENT_MODE_MONITOR = 1 << 0,
+    CLIENT_MODE_INTERACTIVE = 1 << 1,
+    CLIENT_MODE_NO_TOUCH = 1 << 2,
+    CLIENT_MODE_TRACKING = 1 << 3,
+    CLIENT_MODE_BROKEN_REDIRECT = 1 << 4,
+    CLIENT_MODE_BCAST = 1 << 5,
+};
+
 struct client_card {
     /* Fixed. */
     uint64_t id;
@@ -52,6 +61,10 @@ struct client_card {
     _Atomic bool is_blocked;
     _Atomic uint32_t db;
     _Atomic uint32_t protocol;
+    _Atomic uint32_t modes;
+    _Atomic int64_t redirect_id; /* while it is tracking */
+
+    struct recipient *_Atomic recipient; /* of invalidations; NULL until its loop has it */
 
     _Atomic bool is_killed;  /* it is off the list, and its loop has yet to close it */
     _Atomic bool is_evicted; /* that is for maxmemory-clients */

@@ -7,8 +7,10 @@
 
 #include "server/access/access.h"
 #include "server/commands/conditions.h"
+#include "server/exec/handoff.h"
 #include "server/exec/interactive/interactive.h"
 #include "server/exec/pipeline.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/exec/wakeups.h"
 #include "server/host/clock.h"
 #include "server/net/connection_limits.h"
@@ -32,6 +34,17 @@ static struct stats *stats_of(struct connection *c) {
 
 #define PUBLISH(field, value) atomic_store_explicit(&c->card.field, value, memory_order_relaxed)
 
+static uint32_t modes_of(const struct session *session) {
+    uint32_t modes = (session_is_monitor(session) ? CLIENT_MODE_MONITOR : 0) |
+                     (session->interactive ? CLIENT_MODE_INTERACTIVE : 0) |
+                     (session->caller.is_no_touch ? CLIENT_MODE_NO_TOUCH : 0);
+    if (session->tracker == NULL)
+        return modes;
+    uint32_t flags = session->tracker->flags;
+    return modes | CLIENT_MODE_TRACKING | (flags & TRACKING_BCAST ? CLIENT_MODE_BCAST : 0) |
+           (flags & TRACKING_BROKEN_REDIRECT ? CLIENT_MODE_BROKEN_REDIRECT : 0);
+}
+
 static void update_card(struct connection *c) {
     const struct session *session = &c->session;
     PUBLISH(active_ms, c->set->now_ms);
@@ -48,6 +61,9 @@ static void update_card(struct connection *c) {
     PUBLISH(is_blocked, session->waiter != NULL);
     PUBLISH(db, session->db);
     PUBLISH(protocol, session->out.version);
+    PUBLISH(modes, modes_of(session));
+    if (session->tracker)
+        PUBLISH(redirect_id, (int64_t)session->tracker->redirect_id);
 }
 
 void connection_close(struct connection *c) {
@@ -63,6 +79,7 @@ void connection_close(struct connection *c) {
         if (c->handshake)
             event_free(c->handshake);
         client_list_remove(&c->set->facts->clients, &c->card);
+        recipient_close(c->card.recipient);
         list_remove(&c->in_parked);
         list_remove(&c->in_set);
         if (c->heir) {
@@ -148,8 +165,21 @@ void connection_attend_to(struct session *session) {
         list_append(&c->set->to_attend, &c->in_to_attend);
     /* A message can overtake the news that its subscriber may no longer hear it. */
     bool is_lost = !session->is_ending && access_is_stale(session) && !access_follow(session);
-    if (is_lost || (connection_output_waiting(c) > c->output_at_flush + FLUSH_BYTES && !flush(c)))
+    bool is_full = c->fd >= 0 && connection_output_waiting(c) > c->output_at_flush + FLUSH_BYTES;
+    if (is_lost || (is_full && !flush(c)))
         c->is_cut_off = session->is_ending = true;
+    session->reply_start = session->out.buffer.len;
+}
+
+/* Clients connect in pairs, so the one that is wanted is likely to be new. */
+struct recipient *connection_find_recipient(struct client_list *clients, uint64_t id) {
+    pthread_mutex_lock(&clients->mutex);
+    const struct client_card *card = clients->newest;
+    while (card && card->id != id)
+        card = card->previous;
+    struct recipient *recipient = card && card->recipient ? recipient_hold(card->recipient) : NULL;
+    pthread_mutex_unlock(&clients->mutex);
+    return recipient;
 }
 
 bool connection_has_hung_up(const struct session *session) {
@@ -277,7 +307,9 @@ static void on_writable(evutil_socket_t fd, short events, void *context) {
 }
 
 void connection_resume(struct connection *c) {
-    if (c->fd < 0 || !run_buffered_requests(c) || !connection_settle(c))
+    if (c->card.is_killed)
+        handoff_kill(&c->session);
+    if (c->fd < 0 || c->card.is_killed || !run_buffered_requests(c) || !connection_settle(c))
         connection_close(c);
 }
 
@@ -285,6 +317,8 @@ void connection_join(struct connection *c, struct connection_set *set,
                      event_callback_fn on_readable) {
     c->set = set;
     session_init(&c->session, &set->executor, c->card.id);
+    c->session.caller = (struct caller){c->card.address, c->card.is_on_unix_socket};
+    c->card.recipient = recipient_create(&c->session);
     list_append(&set->all, &c->in_set);
     list_init(&c->in_round);
     list_init(&c->in_parked);

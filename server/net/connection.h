@@ -34,7 +34,7 @@ struct connection_set {
     struct link to_attend; /* see connection_attend_to() */
     int64_t now_ms;
     uint64_t users_version; /* that its sessions have followed */
-    _Atomic uint64_t answered[ROLL_CALLS];
+    uint64_t answered[ROLL_CALLS];
 
     /* A round: every ready socket is read, then their requests are run, then the replies are sent.
      * Cache misses overlap, and a client with many connections is woken once. */
@@ -114,6 +114,9 @@ void connection_resume(struct connection *c); /* after whatever it was waiting f
 void connection_sweep(struct connection *c);  /* enforces soft limits; takes back idle buffers */
 void connection_flush_and_close(struct connection *c);
 void connection_close(struct connection *c);
+
+/* From any thread. It is held; or NULL if there is no such client. */
+struct recipient *connection_find_recipient(struct client_list *clients, uint64_t id);
 
 /* As an executor_host's. The connection is resumed at the loop's next look at its inbox. One that
  * has lost the right to its request counts as having hung up. */

@@ -56,7 +56,8 @@ bool limits_check_silence(const struct connection *c) {
     const struct session *session = &c->session;
     int64_t timeout_s = config_value(&c->set->facts->config->access.idle_timeout_s);
     bool is_waiting = (!pipeline_is_open(session) && !session->is_ending) ||
-                      session->subscription_total || c->hold.batch_awaits;
+                      session->subscription_total || session_is_monitor(session) ||
+                      c->hold.batch_awaits;
     return timeout_s == 0 || is_waiting || c->set->now_ms - c->card.active_ms <= timeout_s * 1000;
 }
 

@@ -4,8 +4,10 @@
 
 #include "server/access/access.h"
 #include "server/access/users.h"
+#include "server/exec/dispatch.h"
 #include "server/exec/handoff.h"
 #include "server/exec/pipeline.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/net/admission.h"
 #include "server/net/socket.h"
 
@@ -61,6 +63,8 @@ void connections_run_round(struct connection_set *set) {
     connections_tell_time(set);
     follow_users(set);
     roll_call_answer(set);
+    if (tracking_has_news(&set->executor.inbox))
+        tracking_deliver(&set->executor);
     if (set->round_size > 1)
         prefetch_round(set);
     for_each_in_round(set, connection_run_received);
@@ -117,9 +121,14 @@ static void finish_jobs(struct connection_set *set, void (*then)(struct connecti
         next = mail->next;
         struct job *job = container_of(mail, struct job, mail);
         struct session *session = job->session;
+        if (session == NULL) {
+            handoff_finish(job);
+            continue;
+        }
+        dispatch_before_late_reply(session);
         handoff_finish(job);
-        if (session)
-            then(container_of(session, struct connection, session));
+        dispatch_after_late_reply(session);
+        then(container_of(session, struct connection, session));
     }
 }
 
@@ -131,7 +140,9 @@ static void finish_waits(struct connection_set *set, void (*then)(struct connect
         struct connection *c = container_of(waiter->session, struct connection, session);
         if (!access_follow(&c->session)) /* a reply can overtake that news */
             c->is_cut_off = c->session.is_ending = true;
+        dispatch_before_late_reply(&c->session);
         waiter_finish(waiter);
+        dispatch_after_late_reply(&c->session);
         then(c);
     }
 }
@@ -159,7 +170,6 @@ static void resume_held(struct connection_set *set) {
 void connections_check_inbox(struct connection_set *set) {
     connections_tell_time(set);
     follow_users(set);
-    roll_call_answer(set);
     if (executor_answer_ring(&set->executor)) {
         resume_held(set);
         struct link retrying;
@@ -174,6 +184,7 @@ void connections_check_inbox(struct connection_set *set) {
     finish_jobs(set, connection_resume);
     finish_waits(set, connection_resume);
     resume_attended(set);
+    roll_call_answer(set);
 }
 
 void connections_sweep(struct connection_set *set) {

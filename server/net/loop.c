@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "server/exec/subscriptions.h"
+#include "server/exec/tracking/tracking.h"
 #include "server/host/thread.h"
 #include "server/net/connection_set.h"
 
@@ -116,6 +117,7 @@ void loop_close_connections(struct loop *loop) {
 
 void loop_empty_inbox(struct loop *loop) {
     subscriptions_deliver(&loop->connections.executor);
+    tracking_free(&loop->connections.executor);
 }
 
 void loop_destroy(struct loop *loop) {

@@ -13,11 +13,11 @@ enum roll_call {
 struct connection;
 struct connection_set;
 
-/* For a handler that is routed to the loop. */
+/* For a handler that is routed to the loop, once it has marked the cards or begun the pause. */
 void roll_call_start(const struct call *call, enum roll_call kind);
 
 /* From any thread, with nobody to hold. */
-void roll_call_announce(struct hub *hub, enum roll_call kind);
+void roll_call_announce_kills(struct hub *hub);
 
 bool roll_call_is_complete(struct connection *c);
 

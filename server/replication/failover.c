@@ -1,8 +1,6 @@
 #include "server/replication/failover.h"
 
-#include "server/exec/executor.h"
-#include "server/exec/multi.h"
-#include "server/exec/screens.h"
+#include "server/exec/pause.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/replication/feeds.h"
@@ -12,47 +10,10 @@ enum {
     ACK_POLL_MS = 2
 };
 
-/* ---- Holding writes ---- */
-
-static const struct node *screened;
-
-static bool may_replicate(const struct command *command) {
-    bool publishes = (command->flags & CMD_PUBSUB) && command->route == ROUTE_SHORT;
-    return publishes ||
-           ((command->flags & (CMD_WRITE | CMD_SCRIPT)) && !(command->flags & CMD_READONLY));
-}
-
-static bool would_replicate(const struct session *session, const struct command *command) {
-    if (session->queue == NULL)
-        return may_replicate(command);
-    const struct block *block = &session->queue->block;
-    for (size_t i = 0; multi_is_exec(command) && i < block->count; i++) {
-        if (may_replicate(block->requests[i].command))
-            return true;
-    }
-    return false;
-}
-
-static bool screen_writes(struct session *session, const struct request *request) {
-    session->must_retry =
-        screened->failover_state != FAILOVER_NONE && would_replicate(session, request->command);
-    return session->must_retry;
-}
-
-void failover_install_screen(struct node *node) {
-    screened = node;
-    screens_install(SCREEN_FAILOVER, screen_writes);
-}
-
 static void set_state(struct node *node, enum failover_state state) {
-    struct hub *hub = node->facts->hub;
     node->failover_state = state;
-    screens_set_for_all(hub, SCREEN_FAILOVER, state != FAILOVER_NONE);
-    for (size_t loop = 0; loop < hub->loop_count; loop++)
-        inbox_ask_to_retry(hub->inboxes[loop]);
+    pause_for_failover(node->facts->hub, state != FAILOVER_NONE);
 }
-
-/* ---- Its course ---- */
 
 void failover_begin(struct node *node, const struct failover *failover) {
     node->failover = *failover;

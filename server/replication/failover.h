@@ -6,9 +6,6 @@
 
 #include "server/replication/node.h"
 
-/* Before the loops start. */
-void failover_install_screen(struct node *node);
-
 /* Both need `turn`. */
 void failover_begin(struct node *node, const struct failover *failover);
 void failover_abort(struct node *node, const char *why);

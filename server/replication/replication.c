@@ -60,7 +60,6 @@ static bool start(struct server_facts *facts, void **state) {
     list_init(&node->ack_waits);
 
     replication_commands_serve(node);
-    failover_install_screen(node);
     settings_follow("replica-read-only", follow_read_only, node);
     settings_follow("replica-serve-stale-data", follow_conditions, node);
     settings_follow("min-replicas-to-write", follow_conditions, node);

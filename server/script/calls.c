@@ -162,6 +162,7 @@ static void call_command(struct run *run, const struct request *request) {
                         in_transaction ? NULL : run->session,
                         progress->db,
                         .effects = run->effects,
+                        .is_scripted = true,
                         .write_details = progress->write_details};
     reply->buffer.len = 0;
     reply->version = progress->version;

@@ -22,6 +22,7 @@ NEWER_COMMANDS |= {
     b"hpttl",
     b"waitaof",
     b"cluster|myshardid",
+    b"client|no-touch",
 }
 # The server's own, which no Redis has.
 OWN_COMMANDS = {b"conflicts", *(b"conflicts|" + s for s in b"help keys positions reset".split())}

@@ -8,7 +8,11 @@ from admin.replies import assert_same_replies, each_protocol, words
 from harness.resp import OK, Null
 from harness.wait import repeating, wait_until
 
-SECTIONS = "Server Clients Memory Persistence Stats Replication CPU Cluster Transactions Keyspace"
+ALL_SECTIONS = (
+    "Server Clients Memory Persistence Stats Replication CPU Modules Commandstats Errorstats "
+    "Latencystats Cluster Transactions Keyspace"
+)
+SECTIONS = ALL_SECTIONS.replace("Commandstats", "").replace("Latencystats", "")
 
 # Redis has had these only since the oracle's version.
 NEWER_FIELDS = {
@@ -30,8 +34,8 @@ def numbers(client, *sections):
     [
         ("", SECTIONS),
         ("default", SECTIONS),
-        ("cpu ALL", SECTIONS),
-        ("everything", SECTIONS),
+        ("cpu ALL", ALL_SECTIONS),
+        ("everything", ALL_SECTIONS),
         ("keyspace nothing Server server", "Server Keyspace"),
     ],
 )
@@ -138,3 +142,51 @@ def test_a_reset_on_another_thread_never_wraps_a_counter(start_server):
     with repeating(lambda: resetter.pipeline([("CONFIG", "RESETSTAT")] * 200)):
         for _ in range(300):
             assert max(numbers(reader, "stats", "transactions").values()) < 1 << 40
+
+
+def command_counts(client):
+    lines = client.info("commandstats")
+    return {name: re.sub(r"usec\w*=[\d.]+,", "", text) for name, text in lines.items()}
+
+
+@pytest.mark.parametrize("inline", [0, 16])
+def test_calls_and_errors_are_counted_as_in_redis(inline, server, client, redis):
+    client.configure("txn-inline-commands", inline)
+    lines = [
+        *("CONFIG RESETSTAT", "SET k v", "GET k", "GET", "NOTHING", "INCR k", "LPUSH k v"),
+        *("KEYS *", "SCAN x", "CLIENT GETNAME", "CLIENT NOTHING", "BLPOP list 0.001", "EXEC"),
+        *("MULTI", "GET k", "INCR k", "EXEC", "MULTI", "GET k", "DISCARD"),
+        *("MULTI", "CLIENT SETNAME 'a b'", "HGET k f", "EXEC", "EVALSHA 0 0"),
+        "EVAL \"return redis.error_reply('OWN text')\" 0",
+        *["GET k"] * 1000,
+        *("ACL SETUSER default -ping", "PING", "ACL SETUSER default +ping"),
+    ]
+    oracle = redis.connect()
+    for each in (client, oracle):
+        each.pipeline(map(words, lines))
+    assert command_counts(server.connect()) == command_counts(oracle)
+    assert client.info("errorstats") == oracle.info("errorstats")
+    assert client.info()["total_error_replies"] == oracle.info()["total_error_replies"]
+
+    assert server.connect().call("CONFIG", "RESETSTAT") == OK
+    assert list(command_counts(client)) == ["cmdstat_config|resetstat"]
+    assert client.info("errorstats") == {}
+
+
+def test_a_script_can_neither_forge_error_fields_nor_add_them_without_end(client):
+    script = "return redis.error_reply(ARGV[1] .. ' text')"
+    client.pipeline([("EVAL", script, 0, f"A:{i}=,#") for i in range(200)])
+    codes = client.info("errorstats")
+    assert len(codes) == 128
+    assert codes["errorstat_A_0___"] == "count=1"
+    assert client.info()["total_error_replies"] == "200"
+
+
+def test_the_rate_of_commands_rises_and_falls(client):
+    def rate():
+        return numbers(client, "stats")["instantaneous_ops_per_sec"]
+
+    client.pipeline([("PING",)] * 5000)
+    wait_until(lambda: rate() > 1000, "the burst shows")
+    assert float(client.info()["instantaneous_input_kbps"]) > 10
+    wait_until(lambda: rate() < 1000, "it has passed")

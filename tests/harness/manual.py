@@ -47,7 +47,7 @@ def table(groups: dict[str, str]) -> str:
     for group, commands in sorted(rows.items()):
         cells = (f"{name} ({', '.join(subs)})" if subs else name for name, subs in commands.items())
         lines.append(f"| {group} | {', '.join(cells)} |")
-    return "\n".join(lines)
+    return "\n".join(lines) if rows else "None."
 
 
 def render(ours: Client, redis: Client) -> str:

@@ -74,9 +74,9 @@ static const struct setting_kind kind_primary = {parse_primary, show_primary, tr
 const struct setting settings_replication[] = {
     {"replicaof", &kind_primary, "", SETTING_FIXED, OWN(primary),
      .help = "The primary to follow. The REPLICAOF command changes it."},
-    {"masteruser", &kind_text, "", SETTING_LIVE, OWN(primary_user),
+    {"masteruser", &kind_text, "", SETTING_LIVE, OWN(primary_user), .is_secret = true,
      .help = "The user that a replica signs in as."},
-    {"masterauth", &kind_text, "", SETTING_LIVE, OWN(primary_password),
+    {"masterauth", &kind_text, "", SETTING_LIVE, OWN(primary_password), .is_secret = true,
      .help = "The password that a replica gives its primary."},
     {"replica-read-only", &kind_boolean, "yes", SETTING_LIVE, OWN(is_read_only),
      .help = "Whether a replica refuses its own clients' writes."},

@@ -302,6 +302,12 @@ static const struct command family[] = {
 
 /* ---- Every request of a session that is in a transaction ---- */
 
+bool interactive_would_commit_writes(const struct session *session, const struct command *command) {
+    const struct stepper *stepper = session->interactive ? session->interactive->stepper : NULL;
+    return stepper && command->run == run_commit &&
+           (stepper->flags & (CMD_WRITE | CMD_SCRIPT | CMD_PUBSUB));
+}
+
 static bool is_control(const struct command *command) {
     return command >= family && command < family + sizeof family / sizeof *family;
 }

@@ -20,3 +20,5 @@ size_t interactive_bytes(const struct session *session);
 
 /* Undoes it. The session must not be `running`. */
 void interactive_end(struct session *session);
+
+bool interactive_would_commit_writes(const struct session *session, const struct command *command);

@@ -169,7 +169,7 @@ struct stepper *stepper_create(struct session *session, bool is_read_only) {
         .executor = executor,
         .txn = stm_txn_create(executor->map),
         .reply.version = session->out.version,
-        .effects = {.config = config, .hub = executor->hub},
+        .effects = {.config = config, .hub = executor->hub, .caller = &session->caller},
     };
     outbox_init(&stepper->outbox, executor->hub, config);
     struct stm_program program = {
