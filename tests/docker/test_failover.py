@@ -1,6 +1,6 @@
 """docker/failover loses its primary: the container is killed, or cut off from the others.
 
-CAPR_FAILOVERS  how many times each happens. With pytest's -rP, this measures what is lost.
+CAPR_FAILOVERS  how often each happens, at Sentinel's own pace. pytest's -rP shows the losses.
 """
 
 import os
@@ -10,6 +10,7 @@ import pytest
 
 from harness.containers import IN_CONTAINERS, free_network
 from harness.programs import run
+from harness.wait import wait_until
 from scaling.failover import Group, fail_over
 
 NODES = ["node1", "node2", "node3"]
@@ -47,7 +48,13 @@ class Containers(Group):
 @pytest.fixture(scope="module")
 def group(compose):
     with compose("failover", NODES + SENTINELS, FAILOVER_NET=free_network()) as project:
-        yield Containers(project)
+        for service in SENTINELS:
+            logs = ("docker", "logs", project.container(service)["Id"])
+            wait_until(lambda logs=logs: "+monitor" in run(*logs), "Sentinel is up")
+        group = Containers(project)
+        if "CAPR_FAILOVERS" not in os.environ:
+            group.hurry()
+        yield group
 
 
 def test_ports_are_published_on_loopback_only(group):

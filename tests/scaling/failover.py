@@ -21,6 +21,13 @@ WAIT_MS = 500
 SOCKET_TIMEOUT_S = 2
 PAUSE_S = 0.05
 TRANSFERS_PER_PHASE = 200
+# In milliseconds. With its own periods, Sentinel takes ten seconds more to demote an old primary.
+HURRY = ("INFO-PERIOD", 300, "PUBLISH-PERIOD", 200, "ASK-PERIOD", 400)
+
+
+def named_primary(sentinel):
+    host, port = sentinel.call("SENTINEL", "GET-MASTER-ADDR-BY-NAME", SERVICE)
+    return host.decode(), int(port)
 
 
 class Group:
@@ -47,13 +54,17 @@ class Group:
             return client.info("replication")
         return {}
 
+    def hurry(self):
+        for port in self.sentinel_ports:
+            with Client(port) as sentinel:
+                assert sentinel.call("SENTINEL", "DEBUG", *HURRY) == OK
+
     def primary(self):
         """The node that every Sentinel names, or None."""
         named = set()
         for port in self.sentinel_ports:
             with Client(port) as sentinel:
-                host, number = sentinel.call("SENTINEL", "GET-MASTER-ADDR-BY-NAME", SERVICE)
-                named.add((host.decode(), int(number)))
+                named.add(named_primary(sentinel))
         return named.pop() if len(named) == 1 else None
 
     def is_linked(self):

@@ -9,11 +9,10 @@ import pytest
 
 from harness.client import Client
 from harness.outside import PLAIN_RUN_ONLY, installed, running
-from harness.resp import OK
 from harness.server import Server, free_port
 from harness.wait import wait_until
 from replication.pairs import PROMPT_REDIS
-from scaling.failover import SERVICE, Group, fail_over
+from scaling.failover import SERVICE, Group, fail_over, named_primary, wait_slowly_until
 
 pytestmark = PLAIN_RUN_ONLY
 
@@ -38,8 +37,6 @@ SENTINEL = f"""
     sentinel down-after-milliseconds {SERVICE} 1500
     sentinel failover-timeout {SERVICE} 3000
 """
-# In milliseconds. With its own periods, Sentinel takes some 25 s over each of these tests.
-HURRY = ("INFO-PERIOD", 200, "PING-PERIOD", 200, "PUBLISH-PERIOD", 200, "ASK-PERIOD", 200)
 
 
 class Processes(Group):
@@ -49,8 +46,16 @@ class Processes(Group):
 
     @contextmanager
     def retired(self, node):
+        """Sentinel refuses, or gives up, while its news of the replicas is stale."""
         with Client(self.sentinel_ports[0]) as sentinel:
-            assert sentinel.call("SENTINEL", "FAILOVER", SERVICE) == OK
+
+            def has_stepped_down():
+                if named_primary(sentinel) != node:
+                    return True
+                sentinel.call("SENTINEL", "FAILOVER", SERVICE)
+                return False
+
+            wait_slowly_until(has_stepped_down, "Sentinel has promoted a replica")
         yield
 
     @contextmanager
@@ -76,8 +81,6 @@ def sentinel(folder, primary):
     config.write_text(SENTINEL.format(port=port, primary=primary.port))
     with running(log, installed("redis-sentinel"), config, cwd=folder):
         wait_until(lambda: "+monitor" in log.read_text(), "Sentinel is up")
-        with Client(port) as client:
-            assert client.call("SENTINEL", "DEBUG", *HURRY) == OK
         yield port
 
 
@@ -104,6 +107,7 @@ def group(tmp_path_factory):
 
 
 def test_redis_hands_over_to_a_primary_that_is_killed_and_whose_successor_hangs(group, rng):
+    group.hurry()
     fail_over(group, group.retired, rng)
     fail_over(group, group.killed, rng)
     fail_over(group, group.frozen, rng)
