@@ -6,10 +6,13 @@ find_package(PkgConfig REQUIRED)
 
 pkg_check_modules(libevent REQUIRED IMPORTED_TARGET libevent_core)
 pkg_check_modules(libevent_extra REQUIRED IMPORTED_TARGET libevent_extra)
-pkg_check_modules(xxhash REQUIRED IMPORTED_TARGET libxxhash)
 pkg_check_modules(lzf REQUIRED IMPORTED_TARGET liblzf)
 pkg_check_modules(openssl REQUIRED IMPORTED_TARGET openssl)
 pkg_check_modules(lua REQUIRED IMPORTED_TARGET lua5.1)
+
+# It is compiled in from its header, and never linked.
+pkg_check_modules(xxhash REQUIRED libxxhash)
+include_directories(${xxhash_INCLUDE_DIRS})
 
 # A sanitizer brings its own malloc.
 if(NOT CAPR_SANITIZE)

@@ -6,6 +6,5 @@ set(STM_ENGINE_SOURCES
 
 add_library(capr-engine STATIC ${STM_ENGINE_SOURCES})
 target_link_libraries(capr-engine PUBLIC capr-base Threads::Threads)
-target_include_directories(capr-engine PRIVATE ${xxhash_INCLUDE_DIRS})
 
 add_subdirectory(library)

@@ -1,4 +1,4 @@
-/* The files in page/, which embed.cmake turns into data when the server is built. */
+/* The files in page/, which page/embed.cmake turns into data when the server is built. */
 #pragma once
 
 #include "base/slice.h"

@@ -8,7 +8,6 @@ set(ABI_VERSION 1) # The interface only grows, so this does not follow the proje
 list(TRANSFORM STM_ENGINE_SOURCES PREPEND ../ OUTPUT_VARIABLE engine_sources)
 add_library(capr-stm-parts OBJECT handles.c operations.c reclaim.c transaction.c ${engine_sources}
             ../../base/arena.c ../../base/buffer.c ../../base/mem.c)
-target_include_directories(capr-stm-parts PRIVATE ${xxhash_INCLUDE_DIRS})
 target_compile_options(capr-stm-parts PRIVATE -fPIC -fvisibility=hidden -fno-semantic-interposition)
 
 # An archive of the parts would show names such as `commit` to its user's linker. So they are linked

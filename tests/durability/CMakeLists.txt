@@ -1,5 +1,5 @@
-capr_unit_test(durability-log-file SOURCES test_log_file.c LIBRARIES capr-log)
-capr_unit_test(durability-commit-stream SOURCES test_commit_stream.c LIBRARIES capr-exec capr-config)
+capr_unit_test(durability-log-file SOURCES test_log_file.c LIBRARIES capr-storage)
+capr_unit_test(durability-commit-stream SOURCES test_commit_stream.c LIBRARIES capr-exec)
 
 # It is preloaded, and so comes before a sanitizer's own library.
 add_library(watched-disk MODULE watched_disk.c)

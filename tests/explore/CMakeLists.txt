@@ -13,7 +13,6 @@ add_executable(capr-explore
 target_compile_definitions(capr-explore PRIVATE STM_EXPLORE STM_STRIPE_BITS=2
     mem_map_pages=heap_map_pages madvise=heap_madvise munmap=heap_munmap)
 target_compile_options(capr-explore PRIVATE -UNDEBUG)
-target_include_directories(capr-explore PRIVATE ${xxhash_INCLUDE_DIRS})
 target_link_libraries(capr-explore PRIVATE capr-base)
 set_target_properties(capr-explore PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 

@@ -21,7 +21,6 @@ add_library(capr-sandbox STATIC
   basics.c interning.c json.c library.c msgpack.c number_text.c numbers.c pattern.c read_only.c
   sandbox.c scratch.c source.c strings.c structs.c tables.c ${cjson} ${lua})
 target_include_directories(capr-sandbox SYSTEM PUBLIC ${lua_INCLUDE_DIRS})
-target_include_directories(capr-sandbox PRIVATE ${xxhash_INCLUDE_DIRS})
 # See interning.c and read_only.c.
 target_link_options(capr-sandbox INTERFACE LINKER:--wrap=luaS_newlstr,--wrap=luaH_set)
 target_link_options(capr-sandbox INTERFACE LINKER:--undefined=sandbox_strtod) # only Lua calls it

@@ -1,4 +1,4 @@
-# cmake -DINPUT=page/NAME.EXT -DOUTPUT=file.c -P embed.cmake
+# cmake -DINPUT=NAME.EXT -DOUTPUT=file.c -P embed.cmake
 # Writes a C file that defines the slice page_NAME_EXT, holding the input's bytes.
 get_filename_component(name ${INPUT} NAME)
 string(MAKE_C_IDENTIFIER page_${name} symbol)

@@ -1,1 +1,0 @@
-target_sources(capr-commands PRIVATE bitfield.c bits.c register.c)

@@ -1,1 +1,0 @@
-target_sources(capr-commands PRIVATE expiry.c reads.c register.c writes.c)

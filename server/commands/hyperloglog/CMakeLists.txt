@@ -1,1 +1,0 @@
-target_sources(capr-commands PRIVATE hyperloglog.c)

@@ -1,1 +1,0 @@
-target_sources(capr-commands PRIVATE ends.c indexes.c moves.c register.c search.c)

@@ -1,1 +1,0 @@
-target_sources(capr-commands PRIVATE algebra.c members.c random.c register.c)

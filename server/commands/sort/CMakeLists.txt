@@ -1,1 +1,0 @@
-target_sources(capr-commands PRIVATE pattern.c sort.c source.c)

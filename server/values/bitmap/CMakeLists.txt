@@ -1,1 +1,0 @@
-target_sources(capr-values PRIVATE bits.c field.c)

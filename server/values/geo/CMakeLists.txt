@@ -1,1 +1,0 @@
-target_sources(capr-values PRIVATE cell.c shape.c)

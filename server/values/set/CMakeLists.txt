@@ -1,1 +1,0 @@
-target_sources(capr-values PRIVATE algebra.c integers.c set.c)
