@@ -3,7 +3,6 @@
 #include <ctype.h>
 
 #include "base/mem.h"
-#include "server/access/absent.h"
 #include "server/commands/categories.h"
 #include "server/commands/table.h"
 
@@ -112,7 +111,7 @@ static const char *resolve(struct command_rule *rule, struct slice name) {
     size_t parent_len = bar ? (size_t)(bar - name.data) : name.len;
     const struct command *parent = command_find_original((struct slice){name.data, parent_len});
     if (parent == NULL)
-        return is_absent_command((struct slice){name.data, parent_len}) ? NULL : unknown_name;
+        return unknown_name;
 
     rule->command = parent;
     if (bar == NULL) {
@@ -130,7 +129,7 @@ static const char *resolve(struct command_rule *rule, struct slice name) {
         return rule_syntax_error;
     if (parent->subcommands) {
         rule->command = command_find_subcommand(parent, child);
-        return rule->command || is_absent_command(name) ? NULL : unknown_name;
+        return rule->command ? NULL : unknown_name;
     }
     rule->first_argument_at = parent_len + 1;
     return rule->allows && !second_bar ? NULL : unknown_name;

@@ -21,7 +21,7 @@ struct patterns {
     size_t count;
 };
 
-/* It is about a command or a category, or neither for a command of Redis's that is absent here. */
+/* It is about a command or a category. */
 struct command_rule {
     bool allows;
     struct buffer name; /* as it was given, in lower case, without the sign */

@@ -1,6 +1,5 @@
 #include "server/admin/access_service.h"
 
-#include "server/access/absent.h"
 #include "server/access/access.h"
 #include "server/access/denials.h"
 #include "server/access/user_file.h"
@@ -17,7 +16,7 @@ static const char *rename_command(const struct config_line *line) {
     const struct command *command = command_find(name);
     const struct command *holder = command_find(line->words[1]);
     if (command == NULL)
-        return !command_find_original(name) && is_absent_command(name) ? NULL : "No such command";
+        return "No such command";
     if (holder && holder != command)
         return "Target command name already exists";
     command_table_rename(name, line->words[1]);
