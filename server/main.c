@@ -21,8 +21,11 @@
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
 static const struct service *const services[] = {
-    &access_service,     &memory_service,      &observation_service, &migration_service,
-    &durability_service, &replication_service, &http_service,        NULL,
+    &access_service,      &memory_service,
+    &scripting_service, /* after memory: redis-cli takes INFO's first "used_memory" */
+    &observation_service, &migration_service,
+    &durability_service,  &replication_service,
+    &http_service,        NULL,
 };
 
 int main(int argc, char **argv) {

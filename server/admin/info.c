@@ -18,7 +18,6 @@
 #include "server/exec/tracking/tracking.h"
 #include "server/host/clock.h"
 #include "server/host/report.h"
-#include "server/script/scripting.h"
 
 enum {
     RUN_ID_BYTES = 20,
@@ -226,8 +225,6 @@ static void run_info(struct call *call) {
         if (section->write)
             section->write(server_facts_of(call), &text);
         server_report(server_facts_of(call), section->title, &text);
-        /* Last, since redis-cli takes the first field that starts with "used_memory". */
-        scripting_report(server_facts_of(call)->workers, section->title, &text);
     }
     resp_verbatim(call->out, buffer_slice(&text));
     buffer_free(&text);

@@ -18,10 +18,6 @@ enum {
     BROWSER_WARNING_PERIOD_MS = 60 * 1000,
 };
 
-const struct command *dispatch_resolve(const struct slice *argv, size_t argc) {
-    return command_resolve(argv, argc);
-}
-
 static int at_most(size_t len, size_t limit) {
     return (int)(len < limit ? len : limit);
 }

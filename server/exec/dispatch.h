@@ -3,9 +3,6 @@
 
 #include "server/exec/session.h"
 
-/* Finds the command, or NULL. Unlike elsewhere, the request's arity may still be wrong. */
-const struct command *dispatch_resolve(const struct slice *argv, size_t argc);
-
 /* Afterwards the session may be unable to take another: see pipeline_is_open(). */
 void dispatch(struct session *session, const struct request *request);
 

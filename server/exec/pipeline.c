@@ -32,7 +32,7 @@ static size_t script_key(const struct command *command, const struct resp_reques
 
 static void add_request(struct batch *batch, const struct session *session,
                         const struct resp_request *parsed) {
-    const struct command *command = dispatch_resolve(parsed->argv, parsed->argc);
+    const struct command *command = command_resolve(parsed->argv, parsed->argc);
     struct request *request = &batch->requests[batch->count];
     *request = (struct request){command, parsed->argv, parsed->argc};
     batch->ends[batch->count++] = batch->end;

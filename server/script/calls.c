@@ -3,7 +3,7 @@
 #include "protocol/double_text.h"
 #include "server/access/denials.h"
 #include "server/commands/conditions.h"
-#include "server/exec/dispatch.h"
+#include "server/commands/table.h"
 #include "server/exec/hub.h"
 #include "server/exec/job.h"
 #include "server/script/convert.h"
@@ -47,7 +47,7 @@ static bool read_request(struct run *run, lua_State *lua, int argc, struct reque
             return fail(lua, "ERR Lua redis lib command arguments must be strings or integers");
         }
     }
-    *request = (struct request){dispatch_resolve(argv, count), argv, count};
+    *request = (struct request){command_resolve(argv, count), argv, count};
     return true;
 }
 

@@ -33,7 +33,12 @@ static void report_memory(struct buffer *text) {
     catalog_release(catalog);
 }
 
-void scripting_report(struct workers *workers, const char *section, struct buffer *text) {
+static bool start(struct server_facts *facts, void **workers) {
+    *workers = facts->workers;
+    return true;
+}
+
+static void report(void *workers, const char *section, struct buffer *text) {
     if (strcmp(section, "Memory") == 0) {
         report_memory(text);
     } else if (strcmp(section, "Transactions") == 0) {
@@ -41,3 +46,5 @@ void scripting_report(struct workers *workers, const char *section, struct buffe
         report_number(text, "txn_worker_threads", workers_count(workers));
     }
 }
+
+const struct service scripting_service = {start, .report = report};

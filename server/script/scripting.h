@@ -2,12 +2,10 @@
  * and libraries.h is for whoever saves and loads the functions. */
 #pragma once
 
-#include "base/buffer.h"
+#include "server/net/server.h"
 
-struct workers;
+/* It adds their fields to INFO. */
+extern const struct service scripting_service;
 
 /* Adds EVAL, SCRIPT, FUNCTION and their kin to the command table. */
 void scripting_register_commands(void);
-
-/* Appends its fields of one of INFO's sections. */
-void scripting_report(struct workers *workers, const char *section, struct buffer *text);
