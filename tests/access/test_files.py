@@ -61,7 +61,7 @@ def test_config_rewrite_keeps_users_and_renamings(tmp_path, start_server):
     assert client.pipeline([("ACL", "DELUSER", "old"), ("CONFIG", "REWRITE")]) == [1, OK]
     assert "user default" not in path.read_text()
 
-    restarted = start_server(*LOOPBACK, config=path)
+    restarted = start_server(*LOOPBACK, "--dir", tmp_path, config=path)
     assert signed_in(restarted, "kept", "a b").call("PING") == PONG
     admin = signed_in(restarted, "default", "p")
     assert admin.call("ACL", "LIST") == client.call("ACL", "LIST")
