@@ -1,5 +1,6 @@
 """Linking servers, waiting for them to agree, and comparing what they hold."""
 
+import os
 import signal
 from contextlib import contextmanager
 
@@ -80,6 +81,8 @@ class Node:
     def frozen(self):
         self.server.process.send_signal(signal.SIGSTOP)
         try:
+            # Its other threads run on until one of them has taken the signal.
+            os.waitid(os.P_PID, self.server.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
             yield
         finally:
             self.server.process.send_signal(signal.SIGCONT)
