@@ -7,6 +7,7 @@
 #include "server/commands/conditions.h"
 #include "server/commands/guard.h"
 #include "server/durability/durability.h"
+#include "server/durability/lull.h"
 #include "server/host/clock.h"
 #include "server/host/file.h"
 #include "server/host/log.h"
@@ -119,7 +120,6 @@ static bool on_progress(void *context, const struct rdb_totals *so_far) {
 /* Needs `turn`. */
 static void set_loading(struct node *node, bool is_loading) {
     node->is_loading = is_loading;
-    guard_set(GUARD_NO_DATA, is_loading);
     if (is_loading)
         node->facts->hub->conditions |= CONDITION_LOADING;
     else
@@ -161,8 +161,13 @@ static bool replace_data(struct download *download, struct timeline_id id, int64
     feeds_drop_all(node);
     node_end_turn(node);
 
+    /* Work that was admitted ends on the old data, or it could open a snapshot of half the new. The
+     * guard is for the scripts that take too long to wait for. */
+    lull_await(node->facts, &node->link_bell.is_cancelled);
+    guard_set(GUARD_NO_DATA, true);
     durability_suspend();
     bool is_loaded = load(download);
+    guard_set(GUARD_NO_DATA, false);
     if (is_loaded)
         durability_resume();
 
