@@ -5,6 +5,7 @@
 
 enum {
     MOST_STRIPES_LEFT_OUT = 16, /* a worker that holds so many in a row may hold them all */
+    MOST_SKIPPED = 64, /* at a time, or an empty database is searched again for every key */
     PREFETCH_STRIPES = 2,
     MOST_PREFETCHED_ENTRIES = 32,
 };
@@ -17,7 +18,8 @@ struct sweep {
     const struct stm_sampling *sampling;
     size_t wanted;
     uint32_t db_count;
-    uint16_t dbs[STM_MAX_DATABASES]; /* that may have something */
+    uint16_t dbs[STM_MAX_DATABASES];               /* that may have something, */
+    const struct space *spaces[STM_MAX_DATABASES]; /* and what they were: only a hint */
 };
 
 static void offer(struct sweep *sweep, const uint64_t *slot) {
@@ -55,10 +57,26 @@ static bool sweep_reminders(struct sweep *sweep, const struct deadlines *deadlin
     return *index >= deadlines->len;
 }
 
-static bool seems_empty(const struct sweep *sweep, uint32_t db, uint32_t stripe) {
-    const struct space *space = map_space(sweep->thread->map, db);
-    return (sweep->sampling->needs_deadline ? hint_load(&space->deadlines[stripe].keys)
-                                            : hint_load(&space->tables[stripe].count)) == 0;
+static bool seems_empty(const struct space *space, bool needs_deadline, uint32_t stripe) {
+    return (needs_deadline ? hint_load(&space->deadlines[stripe].keys)
+                           : hint_load(&space->tables[stripe].count)) == 0;
+}
+
+/* A map of a few large values is nearly all empty stripes. Passes at most `most`, and counts them.
+ */
+static uint32_t skip_empty_stripes(struct sweep *sweep, uint32_t most) {
+    bool needs_deadline = sweep->sampling->needs_deadline;
+    uint32_t first = sweep->hand->stripe;
+    for (uint32_t i = 0; i < sweep->db_count; i++) {
+        const struct space *space = sweep->spaces[i];
+        uint32_t count = 0;
+        while (count < most && seems_empty(space, needs_deadline, (first + count) % STRIPES))
+            count++;
+        most = count;
+    }
+    if (most)
+        *sweep->hand = (struct stm_hand){(first + most) % STRIPES};
+    return most;
 }
 
 /* The caller holds the hand's stripe. */
@@ -77,7 +95,8 @@ static bool sweep_stripe(struct sweep *sweep) {
     bool has_lock = true;
     for (uint32_t i = 0; i < sweep->db_count && has_lock; i++) {
         uint32_t db = sweep->dbs[i];
-        if (db < hand->db || seems_empty(sweep, db, hand->stripe))
+        if (db < hand->db ||
+            seems_empty(sweep->spaces[i], sweep->sampling->needs_deadline, hand->stripe))
             continue;
         if (db > hand->db)
             *hand = (struct stm_hand){hand->stripe, db};
@@ -103,6 +122,7 @@ bool stm_sample(struct stm_thread *thread, struct stm_hand *hand,
     sweep.db_count = 0;
     for (uint32_t db = 0; db < thread->map->databases; db++) {
         const struct space *space = map_space(thread->map, db);
+        sweep.spaces[sweep.db_count] = space;
         if (hint_load(sampling->needs_deadline ? &space->ever_had_deadlines
                                                : &space->ever_had_keys))
             sweep.dbs[sweep.db_count++] = (uint16_t)db;
@@ -112,8 +132,10 @@ bool stm_sample(struct stm_thread *thread, struct stm_hand *hand,
     /* A stripe that it starts in the middle of is visited again at the end. */
     uint32_t stripes = sweep.db_count ? STRIPES + (hand->db || hand->place) : 0;
     uint32_t left_out = 0;
-    for (; stripes && sweep.wanted && left_out < MOST_STRIPES_LEFT_OUT; stripes--)
+    for (; stripes && sweep.wanted && left_out < MOST_STRIPES_LEFT_OUT; stripes--) {
+        stripes -= skip_empty_stripes(&sweep, stripes <= MOST_SKIPPED ? stripes - 1 : MOST_SKIPPED);
         left_out += !sweep_stripe(&sweep);
+    }
     return left_out == 0;
 }
 

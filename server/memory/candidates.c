@@ -102,7 +102,9 @@ enum candidate_search candidates_take(struct candidates *candidates, struct stm_
     int64_t samples = is_random(policy) ? 1 : config_value(&settings->samples);
     candidates->samples_owed += (size_t)(samples < MOST_SAMPLES ? samples : MOST_SAMPLES);
     bool is_whole = true;
-    if (candidates->count == 0 || candidates->samples_owed >= SAMPLES_AT_A_TIME)
+    bool is_due = candidates->samples_owed >= SAMPLES_AT_A_TIME && !candidates->was_refused;
+    candidates->was_refused = false;
+    if (candidates->count == 0 || is_due)
         is_whole = sample(candidates, thread);
     if (candidates->count == 0)
         return is_whole ? CANDIDATE_NONE : CANDIDATE_HIDDEN;

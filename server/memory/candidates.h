@@ -20,6 +20,7 @@ struct candidates {
     struct stm_hand hand;
     enum eviction_policy policy;
     size_t samples_owed;
+    bool was_refused;
     uint64_t dice;
     int64_t now_ms;
     int64_t resting_until_ms;
@@ -39,6 +40,14 @@ enum candidate_search {
 enum candidate_search candidates_take(struct candidates *candidates, struct stm_thread *thread,
                                       const struct memory_config *settings, int64_t now_ms,
                                       struct candidate *candidate);
+
+/* The last that was taken could not be evicted. The rest of the pool gets its turn before that key
+ * can be sampled again. Returns whether any are left. */
+static inline bool candidates_pass_over(struct candidates *candidates) {
+    candidates->samples_owed = 0;
+    candidates->was_refused = true;
+    return candidates->count != 0;
+}
 
 /* Whether the key, which is now `entry`, is as fit to go as when it was sampled. */
 bool candidates_confirm(struct candidates *candidates, const struct candidate *candidate,

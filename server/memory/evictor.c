@@ -12,7 +12,7 @@ enum {
     /* It makes a little more room than it must, so that the next few writes need none. */
     SLACK_SHARE = 1024,
     MOST_SLACK_BYTES = 8 * 1024,
-    MOST_REFUSED_KEYS = 64, /* in a row */
+    MOST_REFUSED_POOLS = 2, /* with no eviction in between */
 };
 
 static void wake_loop(void *inbox) {
@@ -105,7 +105,7 @@ static enum eviction_outcome evict_down_to(struct evictor *evictor, int64_t targ
             return search == CANDIDATE_NONE ? EVICTION_EXHAUSTED : EVICTION_BLOCKED;
         if (try_candidate(evictor, &candidate))
             refusals = 0;
-        else if (++refusals == MOST_REFUSED_KEYS)
+        else if (!candidates_pass_over(&evictor->candidates) && ++refusals == MOST_REFUSED_POOLS)
             return EVICTION_BLOCKED;
     }
     return EVICTION_DONE;

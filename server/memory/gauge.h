@@ -19,8 +19,9 @@ enum {
 
 struct gauge {
     const struct config *config;
-    int64_t heap_bytes; /* at the last look */
-    int64_t own_bytes;  /* likewise */
+    int64_t heap_bytes;      /* at the last look */
+    int64_t own_bytes;       /* likewise */
+    int64_t uncounted_bytes; /* likewise */
 };
 
 static inline int64_t gauge_uncounted_bytes(const struct config *config) {
@@ -30,19 +31,23 @@ static inline int64_t gauge_uncounted_bytes(const struct config *config) {
            ledger_item(LEDGER_HANDED_OVER) + ledger_item(LEDGER_EVICTED);
 }
 
-static inline int64_t gauge_count(const struct config *config, int64_t heap_bytes) {
-    return heap_bytes + ledger_item(LEDGER_SCRIPT_HEAPS) - gauge_uncounted_bytes(config);
+/* What was not counted before the heap was looked at may have been freed since. It stays uncounted
+ * until the next look, or keys would be evicted to make room for it. */
+static inline int64_t gauge_count(const struct gauge *gauge, int64_t drift) {
+    int64_t uncounted = gauge_uncounted_bytes(gauge->config);
+    return gauge->heap_bytes + drift + ledger_item(LEDGER_SCRIPT_HEAPS) -
+           (uncounted > gauge->uncounted_bytes ? uncounted : gauge->uncounted_bytes);
 }
 
 /* Looks at every thread. */
 static inline int64_t gauge_refresh(struct gauge *gauge) {
+    gauge->uncounted_bytes = gauge_uncounted_bytes(gauge->config);
     gauge->own_bytes = ledger_thread_bytes();
     gauge->heap_bytes = ledger_heap_bytes();
-    return gauge_count(gauge->config, gauge->heap_bytes);
+    return gauge_count(gauge, 0);
 }
 
 static inline int64_t gauge_read(struct gauge *gauge) {
     int64_t drift = ledger_thread_bytes() - gauge->own_bytes;
-    return labs(drift) > GAUGE_DRIFT_BYTES ? gauge_refresh(gauge)
-                                           : gauge_count(gauge->config, gauge->heap_bytes + drift);
+    return labs(drift) > GAUGE_DRIFT_BYTES ? gauge_refresh(gauge) : gauge_count(gauge, drift);
 }

@@ -145,7 +145,7 @@ static void follow_limit(void *context) {
     struct limit *limit = context;
     struct hub *hub = limit->facts->hub;
     int64_t limit_bytes = limit->facts->config->memory.limit_bytes;
-    int64_t bytes = gauge_count(limit->facts->config, ledger_heap_bytes());
+    int64_t bytes = gauge_refresh(&(struct gauge){limit->facts->config});
     if (limit_bytes && bytes > limit_bytes)
         log_warning("maxmemory is below the %lld bytes that are in use: keys will be evicted, or "
                     "writes refused",

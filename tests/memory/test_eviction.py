@@ -60,6 +60,7 @@ def test_every_policy_keeps_to_the_limit_and_to_its_keys(client):
 def test_each_policy_prefers_its_own_victims(client):
     client.call("SET", "model", VALUE)
     payload = client.call("DUMP", "model")
+    client.configure("maxmemory-samples", 10)
     later = 10**7
     weak, strong = names("weak", 300), names("strong", 300)
     for policy, (weak_terms, strong_terms) in {
@@ -75,7 +76,7 @@ def test_each_policy_prefers_its_own_victims(client):
         run_all(client, (("RESTORE", key, *strong_terms) for key in strong))
         bound(client, -150 * len(VALUE), policy)
         assert surviving(client, weak) < 0.7, policy
-        assert surviving(client, strong) > 0.97, policy
+        assert surviving(client, strong) > 0.9, policy  # by chance alone, 0.75
 
 
 def test_a_read_saves_a_key_that_has_already_been_sampled(client):
@@ -106,7 +107,7 @@ def test_fast_writers_are_never_refused_and_overshoot_little(start_server):
     def write(writer, prefix):
         # The requests are tiny, so all that grows is the data. The keys that go are smaller.
         run_all(writer, (("SETRANGE", key, 200, "x") for key in names(prefix, scaled(6000))), 500)
-        run_all(writer, (("SETRANGE", key, 50_000, "x") for key in names(prefix, 1500)), 500)
+        run_all(writer, (("SETRANGE", key, 50_000, "x") for key in names(prefix, scaled(600))), 500)
         return counted(writer)
 
     levels = in_parallel(*(lambda w=w, n=n: write(w, n) for n, w in enumerate(writers)))

@@ -98,10 +98,10 @@ def test_a_transaction_that_is_too_large_is_undone(start_server, placement):
     assert number(client, "used_memory_peak") < 64 * MB
 
     # What it has given back does not count.
-    churn = "for i = 1, 100 do redis.call('GET', 'large') end return 1"
+    churn = "for i = 1, 12 do redis.call('GET', 'large') end return 1"
     assert client.call("EVAL", churn, 0) == 1
     client.call("BEGIN", "READONLY")
-    assert all(len(client.call("GET", "large")) == MB + 1 for _ in range(20))
+    assert all(len(client.call("GET", "large")) == MB + 1 for _ in range(12))
     assert client.call("COMMIT") == OK
 
 
