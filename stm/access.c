@@ -24,6 +24,12 @@ char *stm_edit(struct stm_txn *txn, const struct stm_key *key, struct stm_shape 
                               : speculate_write(txn, key, shape, true);
 }
 
+char *stm_patch(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape) {
+    report_if_creating(txn, key);
+    return txn->is_short_work ? short_write(txn, key, shape, true)
+                              : speculate_patch(txn, key, shape);
+}
+
 bool stm_delete(struct stm_txn *txn, const struct stm_key *key) {
     return txn->is_short_work ? short_delete(txn, key) : speculate_delete(txn, key);
 }

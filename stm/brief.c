@@ -1,6 +1,7 @@
 #include "stm/brief.h"
 
 #include "stm/commit.h"
+#include "stm/loan.h"
 
 static void note_stripe(struct stm_txn *txn, uint32_t stripe) {
     stripe_set_add(&txn->stripes, stripe);
@@ -15,8 +16,9 @@ void brief_take_stripe(struct stm_txn *txn, uint32_t stripe) {
                     : !latch_try(&txn->map->stripes[stripe].latch, txn->thread->holder))
         txn_leave_step(txn);
     note_stripe(txn, stripe);
+    uint64_t snapshot = txn->moment.snapshot;
     txn->moment = moment_now(txn->map);
-    if (txn_has_expired(txn))
+    if (txn_has_expired(txn) || (txn->attempt.loans && txn->moment.snapshot != snapshot))
         txn_leave_step(txn);
 }
 
@@ -53,6 +55,8 @@ enum stm_outcome stm_brief_run(struct stm_txn *txn, struct stm_thread *loop,
         txn->attempt.holds_stripes = true;
         txn->moment = moment_now(txn->map);
         outcome = run_unless_left(txn);
+        if (txn->attempt.loans && outcome != STM_COMMITTED)
+            loans_return(txn);
         for (struct item *item = txn->workspace.items; item; item = item->older)
             txn_deregister(txn, item);
         txn_release_stripes(txn);

@@ -3,6 +3,7 @@
 #include <assert.h>
 
 #include "stm/brief.h"
+#include "stm/loan.h"
 #include "stm/stash.h"
 
 /* A step edits a copy of what an earlier step wrote, so that there is a checkpoint between them,
@@ -122,6 +123,8 @@ static void note_writing(struct stm_txn *txn) {
 }
 
 static void prepare_write(struct stm_txn *txn, struct item *item) {
+    if (txn->attempt.loans && loan_covers(txn, item))
+        txn_leave_for_worker(txn);
     if (item->last_step > txn->attempt.step && is_repairing(txn))
         give_up_later_steps(txn);
     if (view_is_changed(&txn->view))
@@ -198,6 +201,24 @@ char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm
     struct stm_entry *entry = create_version(txn, item, shape, original);
     workspace_write(&txn->workspace, item, step, (union value){.entry = entry});
     return entry_bytes(entry);
+}
+
+/* What cannot be lent is copied on the loop, as short work would copy it. A worker's reference
+ * would keep the next transaction from borrowing too, and so on for as long as they overlap. */
+char *speculate_patch(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape) {
+    struct item *item = txn->attempt.is_brief ? touch(txn, key, ITEM_KEY) : NULL;
+    const struct stm_entry *original = item ? current_value(txn, item).entry : NULL;
+    if (original == NULL || original->size < LEAST_LENT_BYTES)
+        return speculate_write(txn, key, shape, true);
+
+    note_writing(txn);
+    if (item->version == NULL && !loan_take(txn, item)) {
+        struct stm_entry *copy = create_version(txn, item, shape, original);
+        workspace_write(&txn->workspace, item, 0, (union value){.entry = copy});
+    }
+    union value *value = &item->version->value;
+    value->entry = entry_reshape(value->entry, shape, txn->moment.now_ms, true);
+    return entry_bytes(value->entry);
 }
 
 bool speculate_delete(struct stm_txn *txn, const struct stm_key *key) {

@@ -6,6 +6,7 @@
 const struct stm_entry *speculate_read(struct stm_txn *txn, const struct stm_key *key);
 char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape,
                       bool keep);
+char *speculate_patch(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape);
 bool speculate_delete(struct stm_txn *txn, const struct stm_key *key);
 
 /* Reads the membership of the committed database `source`. */

@@ -136,6 +136,12 @@ const struct stm_entry *stm_read(struct stm_txn *txn, const struct stm_key *key)
 char *stm_put(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape);
 char *stm_edit(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape);
 
+/* As stm_edit(), for a value that gets no shorter, and may be large. The caller names each stretch
+ * of the old bytes to stm_will_change() before it changes it, which can spare a copy of the rest.
+ * That does not count as a call to the engine. */
+char *stm_patch(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape);
+void stm_will_change(struct stm_txn *txn, const char *bytes, size_t len);
+
 /* Returns whether the key existed. If not, nothing was written. */
 bool stm_delete(struct stm_txn *txn, const struct stm_key *key);
 

@@ -44,6 +44,7 @@ struct attempt {
     bool has_lapsed;      /* see stm_lapse() */
     bool is_brief;        /* see brief.h */
     uint32_t stripes_end; /* if so, it holds none from this one up */
+    struct loan *loans;   /* and it may have these: see loan.h */
     bool needs_all_stripes;
     bool may_be_ahead; /* of a commit that has yet to mark it */
     bool is_published;

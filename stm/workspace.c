@@ -64,6 +64,7 @@ struct item *workspace_add(struct workspace *workspace, const struct stm_key *ke
     item->tainted_in = 0;
     item->kind = (uint8_t)kind;
     item->written_in_view = item->has_drafted = item->is_read = item->is_visible = false;
+    item->is_listed = false;
     memcpy(item->name, key->name.data, key->name.len);
 
     workspace->items = item;
@@ -114,10 +115,28 @@ void workspace_begin_step(struct workspace *workspace, uint32_t index) {
     workspace->steps[index] = (struct step){.first_access = workspace->access_count};
 }
 
+/* One step of a script may go round the same few keys for ever. Its list is the last in the log. */
+static void drop_repeats(struct workspace *workspace, struct step *step) {
+    struct item **items = workspace->accesses + step->first_access;
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < step->accesses; i++) {
+        struct item *item = items[i];
+        if (!item->is_listed)
+            items[kept++] = item;
+        item->is_listed = true;
+    }
+    for (uint32_t i = 0; i < kept; i++)
+        items[i]->is_listed = false;
+    workspace->access_count -= step->accesses - kept;
+    step->accesses = kept;
+}
+
 void workspace_log_access(struct workspace *workspace, uint32_t index, struct item *item) {
     struct step *step = &workspace->steps[index];
     if (step->accesses && workspace->accesses[workspace->access_count - 1] == item)
         return;
+    if (step->accesses > 2 * workspace->item_count)
+        drop_repeats(workspace, step);
     if (workspace->access_count == workspace->accesses_capacity) {
         workspace->accesses = mem_grow(workspace->accesses, &workspace->accesses_capacity,
                                        workspace->access_count + 1, sizeof *workspace->accesses);

@@ -45,6 +45,7 @@ struct item {
     uint8_t kind;
     bool has_drafted : 1;     /* it has had a version in the arena */
     bool written_in_view : 1; /* after a flush or a swap, even if that was undone */
+    bool is_listed : 1;       /* only while repeats are being dropped from a step's list */
     bool is_read : 1;
     bool is_visible : 1; /* it was registered, and the owner has not deregistered it since */
     char name[];

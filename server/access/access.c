@@ -98,15 +98,6 @@ static bool may_hear(const void *user, enum channel_kind kind, struct slice name
     return access_check_channel(user, kind, name);
 }
 
-/* Held; or NULL if it has been deleted. */
-static struct user *newest_version(const struct user *old) {
-    struct user *user = users_find(buffer_slice(&old->name));
-    if (user && user->identity == old->identity)
-        return user;
-    user_release(user);
-    return NULL;
-}
-
 static bool may_wait(const struct user *user, const struct waiter *waiter) {
     return access_check(user, &waiter->request).reason == DENIED_NOTHING;
 }
@@ -114,7 +105,7 @@ static bool may_wait(const struct user *user, const struct waiter *waiter) {
 bool access_follow(struct session *session) {
     if (!access_is_stale(session))
         return true;
-    struct user *user = newest_version(session->user);
+    struct user *user = users_find_newest(session->user);
     if (user == NULL)
         return false;
     if (session->waiter) { /* other loops look at its user, under this mutex */
@@ -134,7 +125,7 @@ bool access_may_be_woken(const struct session *session) {
         return true;
     if (!access_is_stale(session))
         return may_wait(access_restricted_user(session), session->waiter);
-    struct user *user = newest_version(session->user);
+    struct user *user = users_find_newest(session->user);
     bool may = user && may_wait(user, session->waiter);
     user_release(user);
     return may;

@@ -92,6 +92,14 @@ struct user *users_find(struct slice name) {
     return user;
 }
 
+struct user *users_find_newest(const struct user *old) {
+    struct user *user = users_find(buffer_slice(&old->name));
+    if (user && user->identity == old->identity)
+        return user;
+    user_release(user);
+    return NULL;
+}
+
 struct roster users_list(void) {
     pthread_mutex_lock(&all.mutex);
     struct roster copy = {mem_alloc(all.roster.count * sizeof(struct user *)), all.roster.count};

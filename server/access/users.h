@@ -30,6 +30,9 @@ extern _Atomic uint64_t users_version;
 /* The current version, for the caller to release; or NULL. */
 struct user *users_find(struct slice name);
 
+/* The same for a user that may have been replaced. NULL if it has been deleted since. */
+struct user *users_find_newest(const struct user *old);
+
 /* A copy of the list, for the caller to free. */
 struct roster users_list(void);
 

@@ -103,7 +103,8 @@ static void write_stats(struct server_facts *facts, struct buffer *text) {
     struct counters counters = counters_read(facts);
     const uint64_t *server = counters.server;
     report_number(text, "total_connections_received", server[STAT_CONNECTIONS]);
-    report_number(text, "total_commands_processed", server[STAT_COMMANDS]);
+    report_number(text, "total_commands_processed",
+                  server[STAT_COMMANDS] + server[STAT_SCRIPT_CALLS]);
     report_number(text, "total_net_input_bytes", server[STAT_INPUT_BYTES]);
     report_number(text, "total_net_output_bytes", server[STAT_OUTPUT_BYTES]);
     report_number(text, "rejected_connections", server[STAT_CONNECTIONS_REJECTED]);

@@ -44,6 +44,8 @@ static void take_sample(struct observation *observation, int64_t now_ms) {
     struct sample *oldest = &observation->samples[observation->newest];
     for (enum rate rate = 0; rate < RATES; rate++) {
         uint64_t total = stats_total(&observation->facts->stats, sources[rate]);
+        if (sources[rate] == STAT_COMMANDS)
+            total += stats_total(&observation->facts->stats, STAT_SCRIPT_CALLS);
         observation->per_second[rate] =
             (total - oldest->totals[rate]) * 1000 / (uint64_t)(now_ms - oldest->at_ms);
         oldest->totals[rate] = total;

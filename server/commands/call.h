@@ -32,6 +32,7 @@ struct call {
     uint32_t db;             /* SELECT changes it */
     uint32_t hits;           /* lookups, for INFO; they count once the call has committed */
     uint32_t misses;
+    uint32_t script_calls; /* likewise: the commands that its script called */
     struct effects *effects;
 
     /* See blocking.h. */

@@ -51,6 +51,7 @@ void block_txn_note_result(struct job *job, size_t index, const struct call *cal
     result->db = call->db;
     result->hits = call->hits;
     result->misses = call->misses;
+    result->script_calls = call->script_calls;
     result->version = job->replies.version;
     if (index >= job->commands_run)
         job->commands_run = index + 1;
@@ -196,6 +197,11 @@ static void start(struct job *job, struct stm_txn *txn) {
 
 bool block_txn_run(struct job *job, struct stm_thread *worker) {
     job->worker = worker;
+    if (job->is_killed && (job->block.flags & CMD_SCRIPT)) { /* its script may have ended already */
+        buffer_printf(&job->failure, "ERR Script killed by user.");
+        job->outcome = STM_CANCELLED;
+        return true;
+    }
     bool reports_new = events_are_on(job->config, EVENT_NEW);
     stm_thread_observe(worker,
                        (struct stm_observer){reports_new ? on_creating : NULL, on_ended, job});
@@ -212,6 +218,7 @@ bool block_txn_run(struct job *job, struct stm_thread *worker) {
     for (size_t i = 1; i <= job->block.count; i++) {
         job->hits += job->results[i].hits;
         job->misses += job->results[i].misses;
+        job->script_calls += job->results[i].script_calls;
     }
     return true;
 }

@@ -102,6 +102,7 @@ static void reply_committed(struct session *session, const struct job *job) {
     session->db = job->results[job->block.count].db;
 
     stats_add(stats, STAT_COMMANDS, uncounted);
+    stats_add(stats, STAT_SCRIPT_CALLS, job->script_calls);
     stats_add(stats, STAT_KEYSPACE_HITS, job->hits);
     stats_add(stats, STAT_KEYSPACE_MISSES, job->misses);
 }
@@ -130,7 +131,7 @@ static void serve_waiters(struct session *session, const struct job *job) {
 static void reply_failure(struct session *session, const struct job *job) {
     resp_error(&session->out, "%s%.*s",
                job->is_exec ? "EXECABORT Transaction discarded because of: " : "",
-               (int)job->failure.len, job->failure.data);
+               (int)job->failure.len, buffer_slice(&job->failure).data);
     stats_add(&session->executor->stats, STAT_COMMANDS, !job->is_exec);
 }
 
@@ -140,7 +141,7 @@ static void finish_block(struct session *session, struct job *job) {
     if (job->outcome == STM_COMMITTED) {
         reply_committed(session, job);
         serve_waiters(session, job);
-    } else if (job->failure.len) {
+    } else if (job->outcome == STM_CANCELLED) {
         reply_failure(session, job);
         buffer_free(&job->failure);
     } else {

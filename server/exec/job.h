@@ -26,6 +26,7 @@ struct command_result {
     uint32_t db;
     uint32_t hits;
     uint32_t misses;
+    uint32_t script_calls;
     enum resp_version version;
 };
 
@@ -84,6 +85,7 @@ struct job {
     int64_t run_ns; /* with rollbacks, but not the time that it was queued or parked */
     uint64_t hits;
     uint64_t misses;
+    uint64_t script_calls;
     struct outbox outbox; /* the loop sets it up, and serves its `ready` */
     struct wait wait;     /* with no keys, unless a single command has asked to block */
     struct buffer wait_state;

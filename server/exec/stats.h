@@ -9,6 +9,7 @@
 
 enum stat {
     STAT_COMMANDS,
+    STAT_SCRIPT_CALLS, /* the commands that scripts called, which are not among those */
     STAT_KEYSPACE_HITS,
     STAT_KEYSPACE_MISSES,
     STAT_BLOCKS_COMMITTED, /* on a loop or on a worker */

@@ -244,6 +244,9 @@ void workers_stop(struct workers *workers) {
         if (worker->spare_txn)
             stm_txn_destroy(worker->spare_txn);
     }
+}
+
+void workers_destroy(struct workers *workers) {
     pthread_cond_destroy(&workers->has_work);
     pthread_mutex_destroy(&workers->mutex);
     free(workers);

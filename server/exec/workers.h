@@ -31,8 +31,9 @@ void workers_pause(struct workers *workers);
 void workers_resume(struct workers *workers);
 
 /* Kills the scripts that run for long, and finishes every other job. Nothing may be submitted
- * meanwhile. */
+ * meanwhile or afterwards, but the rest of these can be called until it is destroyed. */
 void workers_stop(struct workers *workers);
+void workers_destroy(struct workers *workers);
 
 /* Kills the announced script, or function, that has run longest. Returns false if there is none. */
 bool workers_kill_script(struct workers *workers, bool is_function);

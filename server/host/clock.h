@@ -21,6 +21,13 @@ static inline int64_t clock_thread_ms(void) {
     return (int64_t)used.tv_sec * 1000 + used.tv_nsec / 1000000;
 }
 
+/* It changes every few milliseconds, and costs next to nothing to read. */
+static inline int64_t clock_tick(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
 /* For intervals: nobody can set this one. */
 static inline int64_t clock_steady_ms(void) {
     struct timespec now;

@@ -28,8 +28,10 @@ static void follow_users(struct connection_set *set) {
     for (struct link *link = set->all.next, *next; link != &set->all; link = next) {
         struct connection *c = container_of(link, struct connection, in_set);
         next = link->next;
-        if (!c->session.is_ending && !access_follow(&c->session))
+        if (!c->session.is_ending && !access_follow(&c->session)) {
+            handoff_kill(&c->session);
             connection_close(c);
+        }
     }
 }
 

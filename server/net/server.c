@@ -155,6 +155,7 @@ int server_run(struct config *config, const struct service *const *services) {
     services_finish(&server.facts);
     for_each_loop(&server, loop_destroy);
     free(server.loops);
+    workers_destroy(server.facts.workers);
     hub_destroy(server.facts.hub);
     free(server.facts.stats.conflicts);
     stm_map_destroy(server.facts.map);

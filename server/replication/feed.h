@@ -31,6 +31,7 @@ struct feed {
     struct link link; /* under the node's mutex */
     struct node *node;
     struct replica_terms terms;
+    struct user *user; /* that it signed in as */
     pthread_t thread;
     struct bell bell;
     struct wire wire;

@@ -2,6 +2,8 @@
 
 #include <errno.h>
 
+#include "server/access/users.h"
+#include "server/exec/session.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/host/thread.h"
@@ -48,6 +50,7 @@ bool feeds_lack_field_deadlines(struct node *node) {
 /* ---- Coming ---- */
 
 static void destroy(struct feed *feed) {
+    user_release(feed->user);
     bell_free(&feed->bell);
     free(feed);
 }
@@ -101,6 +104,7 @@ void feeds_admit(struct node *node, struct call *call, const struct replica_term
     const struct client_card *card = server_card_of(call);
     feed->node = node;
     feed->terms = *terms;
+    feed->user = user_hold(call->session->user);
     if (terms->address.host[0] == '\0')
         take_host_from(&feed->terms.address, card->address);
     feed->acked_offset = feed->synced_offset = -1;
@@ -147,6 +151,19 @@ static void check_limit(struct feed *feed, int64_t end) {
     bell_cancel(&feed->bell);
 }
 
+static void check_user(struct feed *feed) {
+    if (!feed->user->is_replaced)
+        return;
+    struct user *user = users_find_newest(feed->user);
+    user_release(feed->user);
+    feed->user = user;
+    if (user)
+        return;
+    log_notice("Closing replica %s:%d, whose user has been deleted", feed->terms.address.host,
+               feed->terms.address.port);
+    bell_cancel(&feed->bell);
+}
+
 static void join_all(struct link *feeds) {
     for (struct link *link = feeds->next, *next; link != feeds; link = next) {
         struct feed *feed = container_of(link, struct feed, link);
@@ -172,6 +189,8 @@ size_t feeds_tend(struct node *node) {
         }
         if (!feed->bell.is_cancelled)
             check_limit(feed, end);
+        if (!feed->bell.is_cancelled)
+            check_user(feed);
         left++;
     }
     pthread_mutex_unlock(&node->mutex);

@@ -14,7 +14,7 @@ void feeds_admit(struct node *node, struct call *call, const struct replica_term
 void feeds_drop_all(struct node *node);
 
 /* On the main thread. Clears away those that have ended, and cuts off those that are too far
- * behind. Returns how many are left. */
+ * behind or whose user is gone. Returns how many are left. */
 size_t feeds_tend(struct node *node);
 
 /* The node is stopping. Waits for every thread. */

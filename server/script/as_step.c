@@ -45,6 +45,7 @@ static void run_on(struct machine *machine, struct call *call, struct run *run) 
     run_begin(run);
     if (run_resume(run, call->out) == RUN_UNDONE)
         take_back(call, effects_start);
+    call->script_calls = (uint32_t)run->progress.calls;
     call->hits += run->progress.hits;
     call->misses += run->progress.misses;
     machine_unload(machine, true);

@@ -6,6 +6,7 @@
 #include "server/commands/table.h"
 #include "server/exec/hub.h"
 #include "server/exec/job.h"
+#include "server/host/clock.h"
 #include "server/script/convert.h"
 
 enum {
@@ -118,8 +119,6 @@ static const char *refusal_in_conditions(const struct run *run, uint32_t flags) 
     uint32_t conditions = run->effects->hub->conditions & ~(uint32_t)CONDITION_LOADING;
     if (conditions == 0)
         return NULL;
-    if ((conditions & CONDITION_PRIMARY_DOWN) && !(flags & CMD_STALE))
-        return "ERR Can not execute the command on a stale replica";
     if (run->progress.has_written)
         conditions &= CONDITION_READ_ONLY;
     if (run->routine->flags & SCRIPT_DECLARES_FLAGS)
@@ -131,6 +130,8 @@ static bool may_run(struct run *run, lua_State *lua, const struct request *reque
     const struct command *command = request->command;
     if ((command->flags & CMD_NOSCRIPT) || (!uses_transaction(command) && !only_reports(command)))
         return fail(lua, "ERR This Redis command is not allowed from script");
+    if ((run->effects->hub->conditions & CONDITION_PRIMARY_DOWN) && !(command->flags & CMD_STALE))
+        return fail(lua, "ERR Can not execute the command on a stale replica");
     if (run->user && !is_permitted(run, lua, request))
         return false;
     if (run->refuses_writes && counts_as_write(command))
@@ -174,6 +175,15 @@ static void call_command(struct run *run, const struct request *request) {
     progress->misses += call.misses;
 }
 
+/* A command can take any time, whatever the size of its request and reply. */
+static void check_if_slow(struct run *run) {
+    int64_t tick = clock_tick();
+    if (tick == run->tick)
+        return;
+    run->tick = tick;
+    run_check(run);
+}
+
 static bool perform(struct run *run, lua_State *lua, const struct request *request) {
     run->progress.calls++;
     run->failed_command = request->command;
@@ -183,6 +193,7 @@ static bool perform(struct run *run, lua_State *lua, const struct request *reque
     call_command(run, request);
     if (txn_size_is_over(run->job ? &run->job->size : &run->size, run->config))
         vm_stop(run->vm, run->job ? STOP_TXN_SIZE : STOP_FOR_WORKER);
+    check_if_slow(run);
 
     struct slice reply = buffer_slice(&run->vm->reply.buffer);
     size_t bytes = reply.len + request->argv[request->argc - 1].len;

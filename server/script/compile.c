@@ -15,6 +15,7 @@ enum {
     /* Lua's compiler is quadratic in places. These allow many times what ordinary source needs. */
     COMPILE_ALLOWANCE_MS = 500,
     COMPILED_BYTES_PER_MS = 2000,
+    MOST_MS_TO_LOAD_ON_LOOP = 10,
 };
 
 /* The upvalues of redis.register_function. */
@@ -252,6 +253,7 @@ static int parse(struct vm *vm, struct script *script) {
 
 static bool load(struct vm *vm, struct script *script, struct buffer *why) {
     lua_State *lua = vm->lua;
+    int64_t started_ms = script->has_compiled ? 0 : clock_thread_ms();
     lua_createtable(lua, 1, 0);
     if (parse(vm, script) != 0) {
         buffer_printf(why, "ERR Error compiling %s: %s",
@@ -264,13 +266,16 @@ static bool load(struct vm *vm, struct script *script, struct buffer *why) {
     else if (!run_top_level(vm, script, why))
         return false;
     vm_settle(vm);
-    if (!script->has_compiled) /* and so is not yet shared */
+    if (!script->has_compiled) { /* and so is not yet shared */
         script->has_compiled = true;
+        script->is_slow_to_load = clock_thread_ms() - started_ms > MOST_MS_TO_LOAD_ON_LOOP;
+    }
     return true;
 }
 
 bool compile(struct vm *vm, struct script *script, struct buffer *why) {
     vm->check_at = UINT64_MAX;
+    sandbox_enter(vm->sandbox, vm->lua);
     if (_setjmp(vm->escape) == 0)
         return load(vm, script, why);
     if (vm->stop == STOP_MEMORY)

@@ -7,6 +7,11 @@
 
 #define NO_SCRIPT "NOSCRIPT No matching script. Please use EVAL."
 
+enum {
+    /* Lua's compiler is quadratic in places, but needs only a millisecond or two for this much. */
+    MOST_NEW_SOURCE_BYTES_ON_LOOP = 4096
+};
+
 /* Finds the run's routine and counts its keys, or returns false having replied. */
 typedef bool resolve_fn(struct run *run, struct resp_writer *out);
 
@@ -34,6 +39,8 @@ static bool count_script_keys(struct run *run, struct resp_writer *out) {
 static bool resolve_source(struct run *run, struct resp_writer *out) {
     if (!count_script_keys(run, out))
         return false;
+    if (run->routine)
+        return true;
     struct buffer why = {0};
     struct script *script = local_add_script(run->request.argv[1], run->config, &why);
     if (script == NULL) {
@@ -75,21 +82,29 @@ static inline bool admit(struct run *run, struct resp_writer *out, resolve_fn *r
 
 static bool may_try_on_loop(const struct session *session, const struct run *run) {
     return !atomic_load_explicit(&run->routine->is_long, memory_order_relaxed) &&
+           !run->routine->script->is_slow_to_load &&
            config_value(&run->config->txn_inline_commands) != 0 &&
            !config_value(&run->config->scripting.tests_rollbacks) &&
            !short_run_is_starving(session);
 }
 
-static void submit(struct session *session, const struct request *request, resolve_fn *resolve) {
+static bool admit_source(struct run *run, struct resp_writer *out) {
+    return admit(run, out, resolve_source);
+}
+
+/* `known` is the routine if it has been found already, and otherwise NULL. */
+static void submit(struct session *session, const struct request *request, resolve_fn *resolve,
+                   struct routine *known) {
     struct executor *executor = session->executor;
-    struct run run = {.request = *request,
+    struct run run = {.routine = known,
+                      .request = *request,
                       .config = executor->config,
                       .effects = &executor->outbox.effects,
                       .first_db = session->db};
     if (!admit(&run, &session->out, resolve))
         stats_add(&executor->stats, STAT_COMMANDS, 1);
     else if (!may_try_on_loop(session, &run) || !script_run_on_loop(session, &run))
-        script_send_to_worker(session, &run);
+        script_send_to_worker(session, &run, NULL);
 }
 
 static void run_as_step(struct call *call, resolve_fn *resolve) {
@@ -114,15 +129,24 @@ static void run_fcall(struct call *call) {
 }
 
 static void submit_eval(struct session *session, const struct request *request) {
-    submit(session, request, resolve_source);
+    struct slice source = request->argv[1];
+    bool is_long = source.len > MOST_NEW_SOURCE_BYTES_ON_LOOP;
+    struct script *script = is_long ? local_find_source(source) : NULL;
+    if (is_long && script == NULL) {
+        struct run run = {.config = session->executor->config, .first_db = session->db};
+        run.request = *request;
+        script_send_to_worker(session, &run, admit_source);
+    } else {
+        submit(session, request, resolve_source, script ? script->routines : NULL);
+    }
 }
 
 static void submit_evalsha(struct session *session, const struct request *request) {
-    submit(session, request, resolve_digest);
+    submit(session, request, resolve_digest, NULL);
 }
 
 static void submit_fcall(struct session *session, const struct request *request) {
-    submit(session, request, resolve_function);
+    submit(session, request, resolve_function, NULL);
 }
 
 enum {

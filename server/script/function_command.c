@@ -244,7 +244,8 @@ static void run_stats(struct call *call) {
     struct resp_writer *out = call->out;
     resp_map(out, 2);
     resp_text(out, "running_script");
-    if (!workers_show_script(call->session->executor->workers, true, describe_running, out))
+    struct workers *workers = call->session->executor->workers;
+    if (workers == NULL || !workers_show_script(workers, true, describe_running, out))
         resp_null(out);
 
     struct catalog *catalog = libraries_catalog();

@@ -80,6 +80,12 @@ struct script *local_find_script(struct slice sha) {
     return script ? remember(script) : NULL;
 }
 
+struct script *local_find_source(struct slice source) {
+    char sha[SHA_CHARS];
+    script_digest(source, sha);
+    return local_find_script((struct slice){sha, sizeof sha});
+}
+
 struct script *local_add_script(struct slice source, const struct config *config,
                                 struct buffer *why) {
     char sha[SHA_CHARS];

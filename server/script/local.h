@@ -9,8 +9,9 @@
 #include "server/script/machine.h"
 #include "stm/stm.h"
 
-/* What these three return lasts until the thread next calls one of them. */
+/* What these four return lasts until the thread next calls one of them. */
 struct script *local_find_script(struct slice sha);
+struct script *local_find_source(struct slice source);
 struct routine *local_find_function(struct slice name);
 
 /* Finds it in the cache, or compiles it and puts it there. */

@@ -64,6 +64,7 @@ static size_t intend(const struct executor *executor, const struct run *run,
 
 static void count_commit(struct stats *stats, const struct progress *progress) {
     stats_add(stats, STAT_BLOCKS_COMMITTED, 1);
+    stats_add(stats, STAT_SCRIPT_CALLS, progress->calls);
     stats_add(stats, STAT_KEYSPACE_HITS, progress->hits);
     stats_add(stats, STAT_KEYSPACE_MISSES, progress->misses);
 }

@@ -38,6 +38,7 @@ struct checkpoint {
 
 struct script_job {
     struct run run;
+    script_admit_fn *admit;
     struct machine *machine;
     struct checkpoint *checkpoints; /* one for each step that has begun */
     size_t checkpoints_capacity;
@@ -133,6 +134,11 @@ static void go_back(struct script_job *script, uint32_t step) {
 
 /* ---- Steps ---- */
 
+static void fail_with_reply(struct job *job) {
+    struct slice error = resp_error_text(buffer_slice(&job->replies.buffer));
+    buffer_append(&job->failure, error.data, error.len);
+}
+
 static enum stm_step_result conclude(struct script_job *script, enum run_status status) {
     struct run *run = &script->run;
     struct job *job = run->job;
@@ -144,12 +150,13 @@ static enum stm_step_result conclude(struct script_job *script, enum run_status 
                  run->progress.needs_worker || steps_from_top(script) > MOST_STEPS_ON_LOOP);
 
     if (status == RUN_UNDONE) {
-        struct slice error = resp_error_text(buffer_slice(&job->replies.buffer));
-        buffer_append(&job->failure, error.data, error.len);
+        fail_with_reply(job);
         return STM_STEP_CANCEL;
     }
-    struct call call = {
-        .db = run->first_db, .hits = run->progress.hits, .misses = run->progress.misses};
+    struct call call = {.db = run->first_db,
+                        .hits = run->progress.hits,
+                        .misses = run->progress.misses,
+                        .script_calls = (uint32_t)run->progress.calls};
     block_txn_note_result(job, 0, &call, (size_t[TAPES]){0});
     return STM_STEP_LAST;
 }
@@ -210,10 +217,23 @@ static void weigh_rollback(void *context, struct stm_rollback *rollback) {
 
 /* ---- The job ---- */
 
+static void admit_late(struct script_job *script) {
+    struct run *run = &script->run;
+    if (script->admit(run, &run->job->replies)) {
+        script_hold(run->routine->script);
+    } else {
+        run->routine = NULL;
+        fail_with_reply(run->job);
+    }
+}
+
 static void start(struct job *job, struct stm_txn *txn) {
     struct script_job *script = job->script_job;
     struct run *run = &script->run;
     struct stm_program program = block_txn_prepare(job, txn);
+    run->effects = &job->effects;
+    if (script->admit)
+        admit_late(script);
     program.step = run_step;
     program.weigh = weigh_rollback;
     program.rolled_back = NULL;
@@ -225,7 +245,6 @@ static void start(struct job *job, struct stm_txn *txn) {
         run->should_pause = test_rollback;
     else if (program.policy != STM_ABORT)
         run->should_pause = is_checkpoint_due;
-    run->effects = &job->effects;
     run->user = job->user;
     run->client_id = job->client_id;
     run->txn = txn;
@@ -234,7 +253,7 @@ static void start(struct job *job, struct stm_txn *txn) {
         mem_grow(NULL, &script->checkpoints_capacity, 1, sizeof *script->checkpoints);
     script->checkpoints[0] = (struct checkpoint){0};
 
-    script->machine = local_take_machine(job->config, &job->failure);
+    script->machine = run->routine ? local_take_machine(job->config, &job->failure) : NULL;
     if (script->machine && machine_load(script->machine, run->routine->script, &job->failure))
         run_attach(run, &script->machine->vm);
     stm_txn_start(txn, &program);
@@ -248,7 +267,8 @@ static bool run_job(struct job *job, struct stm_thread *worker) {
         machine_unload(script->machine, script->has_returned);
         local_give_machine(script->machine);
     }
-    script_release(script->run.routine->script);
+    if (script->run.routine)
+        script_release(script->run.routine->script);
     free(script->checkpoints);
     free(script);
     return true;
@@ -256,14 +276,16 @@ static bool run_job(struct job *job, struct stm_thread *worker) {
 
 static const struct job_kind script_kind = {start, run_job};
 
-void script_send_to_worker(struct session *session, const struct run *run) {
+void script_send_to_worker(struct session *session, const struct run *run, script_admit_fn *admit) {
     struct job *job = executor_new_job(session->executor);
     block_add(&job->block, &run->request);
     job->kind = &script_kind;
     job->script_job = mem_alloc(sizeof *job->script_job);
     *job->script_job = (struct script_job){{run->routine, job->block.requests[0], run->key_count,
                                             run->refuses_writes, run->config, .session = session,
-                                            .job = job, .first_db = run->first_db}};
-    script_hold(run->routine->script);
+                                            .job = job, .first_db = run->first_db},
+                                           admit};
+    if (run->routine)
+        script_hold(run->routine->script);
     handoff_submit(session, job, false);
 }

@@ -139,6 +139,8 @@ void run_begin(struct run *run) {
     vm->check = check;
     vm->check_at = vm->steps + STEPS_BETWEEN_CHECKS;
     run->progress = (struct progress){.db = run->first_db, .version = RESP2};
+    run->tick = clock_tick();
+    sandbox_enter(vm->sandbox, vm->lua);
     sandbox_begin(vm->sandbox, vm->thread, run->seed);
 
     const struct slice *keys = run->request.argv + FIRST_KEY_ARGUMENT;
@@ -225,6 +227,7 @@ static void check_last_time(struct run *run) {
 enum run_status run_resume(struct run *run, struct resp_writer *out) {
     struct vm *vm = run->vm;
     int status = LUA_ERRRUN;
+    sandbox_enter(vm->sandbox, vm->lua);
     if (lua_status(vm->thread) != LUA_YIELD)
         status = vm_resume(vm, lua_gettop(vm->thread) - 1);
     else if (calls_go_on(run))

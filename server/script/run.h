@@ -53,6 +53,7 @@ struct run {
 
     uint64_t first_step; /* the VM's count when it first began */
     int64_t started_ms;  /* on the steady clock; 0 until it has taken a while */
+    int64_t tick;        /* clock_tick(), after its last command */
     bool is_announced;
     struct txn_size size; /* on a loop; otherwise the job has it */
 };
@@ -79,7 +80,7 @@ enum run_status {
 /* Unless it pauses, it writes the reply. */
 enum run_status run_resume(struct run *run, struct resp_writer *out);
 
-/* On a worker: sees to kills, limits and lapses now, as the VM does every so often. */
+/* Sees to kills, limits and lapses now, as the VM does every so often. */
 void run_check(struct run *run);
 
 /* After vm_stop() on a worker: appends the error, with no '-' and no line end. */

@@ -49,7 +49,8 @@ struct script {
     uint64_t id; /* no other has had it */
     bool is_library;
     bool has_compiled;
-    struct slice name; /* the digest, for an EVAL script */
+    bool is_slow_to_load; /* so no loop should compile it */
+    struct slice name;    /* the digest, for an EVAL script */
     struct slice source;
     struct slice body; /* the source without its #!, on the same lines */
     struct routine *routines;

@@ -9,7 +9,8 @@
 #include "server/script/local.h"
 
 void scripting_reply_to_kill(struct call *call, bool is_function) {
-    if (workers_kill_script(call->session->executor->workers, is_function))
+    struct workers *workers = call->session->executor->workers;
+    if (workers && workers_kill_script(workers, is_function))
         resp_ok(call->out);
     else
         resp_error(call->out, "NOTBUSY No scripts in execution right now.");
@@ -89,7 +90,7 @@ static const struct command subcommands[] = {
     {"script|kill", run_kill, 2, ROUTE_LOOP, CMD_NOSCRIPT | CMD_ALLOW_BUSY, ACL_SCRIPTING,
      .group = "scripting", .since = "2.6.0",
      .summary = "Stops and undoes the script that has run longest."},
-    {"script|load", run_load, 3, ROUTE_SHORT, CMD_NOSCRIPT | CMD_STALE, ACL_SCRIPTING,
+    {"script|load", run_load, 3, ROUTE_WORKER, CMD_NOSCRIPT | CMD_STALE, ACL_SCRIPTING,
      .group = "scripting", .since = "2.6.0", .syntax = "script",
      .summary = "Puts a script in the cache, and replies with its digest."},
     {0},

@@ -16,14 +16,14 @@ static inline void string_put(struct stm_txn *txn, const struct stm_key *key, st
     memcpy(value, bytes.data, bytes.len);
 }
 
-/* The string's bytes, to be changed where they lie. If it is shorter than `len`, zeros are added.
- */
+/* The string's bytes, to be changed where they lie, each after stm_will_change(). If it is shorter
+ * than `len`, zeros are added. */
 static inline char *string_edit(struct stm_txn *txn, const struct stm_key *key,
                                 const struct stm_entry *entry, size_t len) {
     size_t old_len = string_bytes(entry).len;
     struct stm_shape shape = {len > old_len ? len : old_len, value_kept_deadline(entry),
                               KIND_STRING_EDITED};
-    char *value = stm_edit(txn, key, shape);
+    char *value = stm_patch(txn, key, shape);
     memset(value + old_len, 0, shape.size - old_len);
     return value;
 }
@@ -34,6 +34,8 @@ static inline size_t string_overwrite(struct stm_txn *txn, const struct stm_key 
                                       struct slice bytes) {
     size_t old_len = string_bytes(entry).len;
     size_t end = offset + bytes.len;
-    memcpy(string_edit(txn, key, entry, end) + offset, bytes.data, bytes.len);
+    char *at = string_edit(txn, key, entry, end) + offset;
+    stm_will_change(txn, at, bytes.len);
+    memcpy(at, bytes.data, bytes.len);
     return end > old_len ? end : old_len;
 }

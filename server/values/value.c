@@ -79,5 +79,5 @@ void value_set_deadline(struct stm_txn *txn, const struct stm_key *key,
     }
     struct stm_shape shape = stm_entry_shape(entry);
     shape.deadline_ms = deadline_ms;
-    stm_edit(txn, key, shape);
+    stm_patch(txn, key, shape);
 }

@@ -116,3 +116,16 @@ def test_a_block_may_sign_in_after_its_client_has_gone(server, client):
         set_user(client, "u", "+@all")
     wait_until(lambda: len(client_lines(client.call("CLIENT", "LIST"))) == 1, "they have gone")
     assert client.call("PING") == PONG
+
+
+def test_deleting_a_user_ends_its_replication_link(server, client):
+    client.call("ACL", "SETUSER", "copy", "on", "nopass", "+psync")
+    replica = server.connect()
+    replica.call("AUTH", "copy", "x")
+    replica.send("PSYNC", "?", -1)
+    assert replica.read().text.startswith("FULLRESYNC")
+    client.call("ACL", "SETUSER", "copy", "+ping")
+    assert client.info("replication")["connected_slaves"] == "1"
+    assert client.call("ACL", "DELUSER", "copy") == 1
+    replica.read_until_closed()
+    assert "whose user has been deleted" in server.log()

@@ -64,8 +64,6 @@ def test_random_commands_of_every_family(start_server, redis, rng, flags):
     d = Draw(rng, 2)
     for _ in range(scaled(200)):
         commands = generate(d, d.one_of(1, 3, 30), KEYED_FAMILIES, damaged=0.05)
-        # The oracle refuses XREAD's BLOCK in a script. capr-kvd takes it, and does not wait.
-        commands = [c for c in commands if "BLOCK" not in (str(word).upper() for word in c)]
         words = [word for command in commands for word in (len(command), *command)]
         start = time.monotonic()
         ours, theirs = (client.call("EVAL", RUN_EACH, 0, *words) for client in clients)

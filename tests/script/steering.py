@@ -63,3 +63,14 @@ def runner_for(client, way):
     if way == "block":
         return lambda *request: client.block([request])[0]
     return client.call
+
+
+def reserve(server, key):
+    """Returns a connection whose open transaction has the key reserved. It needs
+    txn-reserve-after to be 1."""
+    holder, other = server.connect(), server.connect()
+    holder.pipeline([("BEGIN",), ("SET", "own", 1), ("GET", key)])
+    other.pipeline([("SET", key, 1), ("DEL", key)])
+    holder.call("GET", key)
+    assert figure(other, "reservations") == 1
+    return holder

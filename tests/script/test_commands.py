@@ -6,7 +6,7 @@ import pytest
 
 from harness.resp import OK, Error, Null
 from harness.wait import wait_until
-from script.steering import each_way, runner_for
+from script.steering import each_way, figure, runner_for
 
 SHA = hashlib.sha1(b"return 1").hexdigest()
 
@@ -34,6 +34,7 @@ FIRST_LINES = [
     "#!lua flags=no-writes\nreturn redis.call('get', 'a')",
     "return redis.pcall('set', 'a', 1)",
     "x y",
+    *(f"{start} --{'x' * 5000}" for start in ("x y", "#!lua\nreturn 1", "return 2")),
 ]
 BAD_LIBRARIES = [
     *("x", "#!lua", "#!lua\n", "#!js name=a\n", "#!lua name=a name=b\n", "#!lua name=a x=b\n"),
@@ -123,10 +124,37 @@ def test_a_librarys_variables_start_afresh_at_each_call(server, client, way):
     assert server.log().count("the top level ran") == 1
 
 
-def test_what_takes_too_long_to_load_is_refused(client):
+def test_what_takes_too_long_to_load_is_refused_while_others_go_on(start_server):
+    server = start_server("--io-threads", 1)
+    client, other = server.connect(), server.connect()
     quadratic = "local a = 1 return " + "a and " * 100_000 + "a"
-    assert client.call("EVAL", quadratic, 0).text.endswith("it takes too long")
+    for request, ending in [
+        (("EVAL", quadratic, 0), "it takes too long"),
+        (("SCRIPT", "LOAD", quadratic), "it takes too long"),
+    ]:
+        client.send(*request)
+        shown = f"cmd={request[0].lower()}".encode()
+        wait_until(lambda shown=shown: shown in other.call("CLIENT", "LIST"), "it has begun")
+        assert client.is_silent(0)
+        assert client.read().text.endswith(ending)
     assert "LOAD timeout" in client.call("FUNCTION", "LOAD", library("while true do end")).text
+
+
+def test_no_loop_compiles_what_is_slow_to_load(start_server):
+    client = start_server("--txn-inline-commands", 64).connect()
+    long = "return 1 --" + "x" * 5000
+    slow = "local a = 1 return " + "a and " * 8000 + "a"
+    for script, runs_on_workers in ((long, 1), (slow, 3)):
+        before = figure(client, "worker_commits")
+        assert client.pipeline([("EVAL", script, 0)] * 3) == [1] * 3
+        assert figure(client, "worker_commits") - before == runs_on_workers
+
+
+@each_way
+def test_an_atomic_script_can_fail_with_an_empty_error(client, way):
+    script = "#!lua flags=atomic\nredis.call('SET', 'k', 1) return {err = ''}"
+    assert runner_for(client, way)("EVAL", script, 0) == Error("")
+    assert client.call("EXISTS", "k") == 0
 
 
 def test_there_is_no_debugger(client):
@@ -159,6 +187,25 @@ def test_a_script_is_held_to_its_users_rules(server, way):
         assert run("EVAL", "return redis.acl_check_cmd(unpack(ARGV))", 0, *words) == Null.BULK
     assert run("EVAL", "return redis.call('SET', 'mine:a', 1)", 0) == OK
     assert len(admin.call("ACL", "LOG")) == 3
+
+
+@each_way
+def test_a_script_cannot_ask_to_block_on_a_stream(client, redis, way):
+    run, oracle = runner_for(client, way), redis.connect()
+    for words in ("XRead BLOCK 0 STREAMS s $", "xreadgroup group g c block x streams s >"):
+        request = ("EVAL", "return redis.pcall(unpack(ARGV))", 0, *words.split())
+        assert run(*request) == oracle.call(*request)
+
+
+@each_way
+def test_a_scripts_commands_are_counted_once(client, way):
+    def count_for(calls):
+        before = int(client.info("stats")["total_commands_processed"])
+        run("EVAL", "for _ = 1, ARGV[1] do redis.call('INCR', 'n') end", 0, calls)
+        return int(client.info("stats")["total_commands_processed"]) - before
+
+    run = runner_for(client, way)
+    assert count_for(7) - count_for(0) == 7
 
 
 @each_way

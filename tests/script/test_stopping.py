@@ -10,6 +10,7 @@ from script.steering import (
     GATE,
     each_way,
     figure,
+    reserve,
     runner_for,
     spoil,
     start_script,
@@ -168,3 +169,59 @@ def test_a_reply_that_is_too_deep_is_an_error(client):
         "local t = {} t.map = t return t",
     ):
         assert client.call("EVAL", script, 0, 1001) == Error("ERR reached lua stack limit")
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "for _ = 1, 50 do redis.call('BITOP', 'NOT', 'other', 'bits') end",
+        "for _ = 1, 50 do local _ = text .. 'y' end",
+        "for _ = 1, 50 do local _ = text < text end",
+        "for _ = 1, 50 do local _ = text + 1 end",
+    ],
+)
+def test_a_few_slow_steps_do_not_escape_the_time_limit(client, work):
+    client.call("SETRANGE", "bits", 4 << 20, "x")
+    client.configure("script-time-limit", 5)
+    setup = "local text = ARGV[1] collectgarbage('stop') local kept = text .. 'y'"
+    error = client.call("EVAL", f"{setup} {work}", 0, "0" * (0 if "BITOP" in work else 4 << 20))
+    assert "script-time-limit" in error.text
+
+
+@pytest.mark.parametrize("stop", [("CLIENT", "KILL", "USER", "u"), ("ACL", "DELUSER", "u")])
+@pytest.mark.parametrize("rest", [ENDLESS, ""], ids=["running", "waiting to commit"])
+def test_a_script_ends_with_its_client_or_its_user(start_server, stop, rest):
+    flags = ("--txn-reserve-after", 1, "--txn-lease", 10_000, "--txn-inline-commands", 0)
+    server = start_server(*flags, "--txn-workers", 1, "--io-threads", 1)
+    client, runner = server.connect(), server.connect()
+    holder = reserve(server, "trace")
+    client.call("ACL", "SETUSER", "u", "on", "nopass", "+@all", "~*", "&*")
+    runner.call("AUTH", "u", "x")
+    runner.send("EVAL", WRITES + rest, 0)
+    wait_until(lambda: figure(client, "running_scripts" if rest else "waits"), "it is under way")
+
+    assert client.call(*stop) == 1
+    assert runner.read_until_closed() == b""
+    assert holder.call("ROLLBACK") == OK
+    wait_for_scripts(client, 0)
+    assert client.call("KEYS", "*") == []  # which the one worker takes up after the script
+
+
+def test_a_block_that_ends_at_shutdown_can_still_ask_about_scripts(start_server):
+    server = start_server("--txn-reserve-after", 1, "--txn-lease", 10_000)
+    client, runner = server.connect(), server.connect()
+    reserve(server, "k")
+    runner.queue([("SET", "k", 1), ("SCRIPT", "KILL"), ("FUNCTION", "STATS"), ("INFO",)])
+    runner.send("EXEC")
+    wait_until(lambda: figure(client, "waits"), "the block waits")
+    server.stop()
+
+
+@pytest.mark.skipif(SANITIZED, reason="it is about the allocator's figures, and takes long")
+def test_going_round_the_same_keys_takes_no_memory(client):
+    client.configure("txn-memory-limit", "1mb")
+    script = """
+        local keys = {}
+        for i = 1, 1000 do keys[i] = i % 2 end
+        for _ = 1, 400 do redis.call('EXISTS', unpack(keys)) end"""
+    assert client.block([("PING",), ("EVAL", script, 0)])[1] == Null.BULK

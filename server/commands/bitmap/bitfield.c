@@ -127,6 +127,9 @@ static void carry_out(struct call *call, const struct plan *plan, const struct s
             continue;
         if (edited == NULL)
             bytes.data = edited = string_edit(call->txn, key, entry, bytes.len);
+        uint64_t offset = operation->field.offset;
+        stm_will_change(call->txn, edited + offset / 8,
+                        (offset % 8 + operation->field.width + 7) / 8);
         bit_field_set(edited, &operation->field, value);
     }
     if (edited)

@@ -40,7 +40,9 @@ static void run_setbit(struct call *call) {
 
     bool old = bits_get(string_bytes(entry), offset);
     if (old != bit || offset / 8 >= string_bytes(entry).len) {
-        bits_set(string_edit(call->txn, &key, entry, offset / 8 + 1), offset, bit);
+        char *bytes = string_edit(call->txn, &key, entry, offset / 8 + 1);
+        stm_will_change(call->txn, bytes + offset / 8, 1);
+        bits_set(bytes, offset, bit);
         call_notify(call, EVENT_STRING, "setbit", &key);
     }
     resp_integer(call->out, old);

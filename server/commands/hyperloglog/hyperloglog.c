@@ -61,6 +61,7 @@ static bool add_to_dense(struct call *call, const struct stm_key *key,
         struct observation observation = sketch_observe(call_arg(call, i));
         if (sketch_dense_rank(string_bytes(entry).data, observation.index) < observation.rank) {
             struct sketch sketch = {string_edit(call->txn, key, entry, 0), SKETCH_DENSE_BYTES};
+            stm_will_change(call->txn, sketch.bytes, SKETCH_DENSE_BYTES);
             add_elements(call, i, &sketch);
             return true;
         }

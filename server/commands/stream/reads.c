@@ -37,6 +37,11 @@ static bool check_is_for_group(struct call *call, const struct reading *reading,
 /* Leaves `*index` at the option's last argument. */
 static bool parse_option(struct call *call, size_t *index, struct reading *reading) {
     if (argument_is_option(call, *index, "block")) {
+        if (call->is_scripted) {
+            resp_error(call->out, "ERR %.*s command is not allowed with BLOCK option from scripts",
+                       (int)call_arg(call, 0).len, call_arg(call, 0).data);
+            return false;
+        }
         reading->blocks = true;
         return argument_timeout_milliseconds(call, ++*index, &reading->timeout_ms);
     }

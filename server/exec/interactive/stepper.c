@@ -42,6 +42,7 @@ static enum stm_step_result run_command(struct stepper *stepper, uint32_t index)
     line->db = call.db;
     line->hits = call.hits;
     line->misses = call.misses;
+    line->script_calls = call.script_calls;
     return STM_STEP_MORE;
 }
 
@@ -192,6 +193,7 @@ static void release_effects(struct stepper *stepper) {
     for (uint32_t i = 0; i < stepper->transcript.count; i++) {
         stats_add(&executor->stats, STAT_KEYSPACE_HITS, stepper->transcript.lines[i].hits);
         stats_add(&executor->stats, STAT_KEYSPACE_MISSES, stepper->transcript.lines[i].misses);
+        stats_add(&executor->stats, STAT_SCRIPT_CALLS, stepper->transcript.lines[i].script_calls);
     }
     buffer_append(&executor->outbox.ready, stepper->outbox.ready.data, stepper->outbox.ready.len);
     /* So that it is held if it is far ahead of the subscribers. */

@@ -22,6 +22,7 @@ struct line {
     uint32_t db; /* that it leaves selected */
     uint32_t hits;
     uint32_t misses;
+    uint32_t script_calls;
 
     /* The number of the newest savepoint that can be used after it. A revert went back to that. */
     uint32_t savepoint;

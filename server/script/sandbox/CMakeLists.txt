@@ -10,7 +10,7 @@ add_custom_command(OUTPUT ${cjson}
   COMMAND ${CMAKE_OBJCOPY} --redefine-syms=${renames} ${lua5.1-cjson_ARCHIVE} ${cjson}
   DEPENDS ${renames} ${lua5.1-cjson_ARCHIVE})
 
-# A copy of Lua that calls number_text.c in place of sprintf() and strtod().
+# A copy of Lua that calls number_text.c and long_text.c in place of a few of libc's functions.
 set(renames ${CMAKE_CURRENT_SOURCE_DIR}/lua_hooks.txt)
 set(lua ${CMAKE_CURRENT_BINARY_DIR}/liblua-hooked.a)
 add_custom_command(OUTPUT ${lua}
@@ -18,8 +18,8 @@ add_custom_command(OUTPUT ${lua}
   DEPENDS ${renames} ${lua5.1_ARCHIVE})
 
 add_library(capr-sandbox STATIC
-  basics.c interning.c json.c library.c msgpack.c number_text.c numbers.c pattern.c read_only.c
-  sandbox.c scratch.c source.c strings.c structs.c tables.c ${cjson} ${lua})
+  basics.c interning.c json.c library.c long_text.c msgpack.c number_text.c numbers.c pattern.c
+  read_only.c sandbox.c scratch.c source.c strings.c structs.c tables.c ${cjson} ${lua})
 target_include_directories(capr-sandbox SYSTEM PUBLIC ${lua_INCLUDE_DIRS})
 # See interning.c and read_only.c.
 target_link_options(capr-sandbox INTERFACE LINKER:--wrap=luaS_newlstr,--wrap=luaH_set)

@@ -15,6 +15,8 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+#include "server/script/sandbox/long_text.h"
+
 enum {
     /* Up to here the hash is Redis's, so that pairs() and cjson take keys in the same order. It
      * goes a byte at a time, which is too slow for values. */
@@ -95,6 +97,8 @@ __attribute__((used)) struct string *__wrap_luaS_newlstr(lua_State *lua, const c
         /* The other white means that the sweep is about to free it. */
         if (known->colours & ~shared->current_white & WHITES)
             known->colours ^= WHITES;
+        if (len > ORDERED_MAX_BYTES)
+            long_text_spend(len);
         return known;
     }
     return add_string(lua, bytes, len, hash);

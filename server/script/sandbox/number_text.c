@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "base/number.h"
+#include "server/script/sandbox/long_text.h"
 
 #define LUA_NUMBER_FORMAT "%.14g"
 #define LEAST_WITH_EXPONENT 1e14
@@ -48,8 +49,11 @@ double sandbox_strtod(const char *text, char **end) {
     int64_t whole = 0;
     for (; *at >= '0' && *at <= '9' && at - first < MOST_EXACT_DIGITS; at++)
         whole = whole * 10 + (*at - '0');
-    if (at == first || *at != '\0')
-        return strtod(text, end);
+    if (at == first || *at != '\0') {
+        double number = strtod(text, end);
+        long_text_spend((size_t)(*end - text));
+        return number;
+    }
     *end = (char *)at;
     return first == text ? (double)whole : -(double)whole;
 }

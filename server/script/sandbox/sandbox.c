@@ -26,6 +26,7 @@ static void protect_string_metatable(lua_State *lua) {
 }
 
 struct sandbox *sandbox_open(lua_State *lua, sandbox_spend_fn *spend) {
+    sandbox_enter(NULL, NULL); /* the thread's last VM may be gone */
     interning_check_layout(lua);
     struct sandbox *sandbox = lua_newuserdata(lua, sizeof *sandbox);
     *sandbox = (struct sandbox){.spend = spend};

@@ -31,6 +31,9 @@ typedef void sandbox_spend_fn(lua_State *lua, size_t steps);
 /* Fills a new VM, and pushes its globals, which are an environment. */
 struct sandbox *sandbox_open(lua_State *lua, sandbox_spend_fn *spend);
 
+/* Call it whenever a thread turns to a VM, before any Lua code runs or is compiled there. */
+void sandbox_enter(struct sandbox *sandbox, lua_State *lua);
+
 /* These take the table on top of the stack, and leave it there. The host can still write to it,
  * through a thread on which no function is running. In an environment, to read a name that is
  * absent is an error too. */
