@@ -18,6 +18,14 @@ enum {
     HASH_SECRET_WORDS = 24
 };
 
+/* A stripe's stamp has the number above these bits. In them it has as many bits of the hash of the
+ * one key that it is about, or STAMP_ANY_KEY. */
+enum {
+    STAMP_KEY_BITS = 12,
+    STAMP_KEY_MASK = (1 << STAMP_KEY_BITS) - 1,
+    STAMP_ANY_KEY = 0,
+};
+
 struct stripe {
     struct latch latch;
     struct reader *readers;

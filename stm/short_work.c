@@ -13,9 +13,21 @@ static struct stm_txn *create_handle(struct stm_thread *thread) {
     return thread->short_work = txn;
 }
 
+static void meet_stamps(struct stm_txn *txn, const struct stm_intent *intents, size_t count,
+                        const struct stm_watch *watch) {
+    if (watch)
+        stripe_set_visit(&txn->stripes, txn->thread, thread_meet_stamp);
+    for (size_t i = 0; i < count; i++) {
+        thread_meet_key_stamp(txn->thread, intents[i].hash);
+        if (count <= MOST_KEYS_STAMPED_SINGLY)
+            txn->hashes[txn->hash_count++] = intents[i].hash;
+    }
+}
+
 static bool lock_many(struct stm_txn *txn, const struct stm_intent *intents, size_t count,
                       const struct stm_watch *watch) {
     txn->only_stripe = STRIPES;
+    txn->hash_count = 0;
     for (size_t i = 0; i < count; i++)
         stripe_set_add(&txn->stripes, stripe_of(intents[i].hash));
     if (watch)
@@ -25,7 +37,7 @@ static bool lock_many(struct stm_txn *txn, const struct stm_intent *intents, siz
         return false;
     }
     if (hint_load(&txn->map->has_stamps))
-        stripe_set_visit(&txn->stripes, txn->thread, thread_meet_stamp);
+        meet_stamps(txn, intents, count, watch);
     return true;
 }
 
@@ -47,7 +59,9 @@ struct stm_txn *stm_short_begin(struct stm_thread *thread, const struct stm_inte
         txn->only_stripe = stripe_of(intents[0].hash);
         if (!stripe_lock_or_park(thread, txn->only_stripe))
             return NULL;
-        thread_meet_stamp(thread, txn->only_stripe);
+        txn->hash_count = 1;
+        txn->hashes[0] = intents[0].hash;
+        thread_meet_key_stamp(thread, intents[0].hash);
     } else if (!lock_many(txn, intents, count, watch)) {
         return NULL;
     }

@@ -95,7 +95,7 @@ static bool look_up(struct stm_txn *txn, struct item *item) {
 /* The paper's first read of a shared object. An absent key is registered like any other. */
 static void read_shared(struct stm_txn *txn, struct item *item) {
     uint32_t stripe = stripe_of(item->reader.key.hash);
-    txn_enter_stripe(txn, stripe);
+    txn_enter_for_key(txn, item->reader.key.hash);
     bool is_stale = look_up(txn, item);
     txn_register(txn, item, &txn->map->stripes[stripe].readers, is_stale);
     if (item->kind == ITEM_KEY && item->base.entry)

@@ -308,9 +308,13 @@ void stm_txn_drop_reservations(struct stm_txn *txn);
 
 /* ---- Stamps: which commits some work may have seen, for a caller that numbers them ---- */
 
-/* Leaves the number, which must be the highest yet, on every stripe that the work holds. This and
+/* Leaves the number, which must be the highest yet and below 2^52, on the keys that the work may
+ * have written; now and then on others too. Those up to `settled` may be forgotten. This and
  * stm_stamp_seen() may be called from `committing`. */
-void stm_stamp(struct stm_txn *txn, uint64_t stamp);
+void stm_stamp(struct stm_txn *txn, uint64_t stamp, uint64_t settled);
+
+/* For work that has seen something outside the map, which has that stamp. */
+void stm_meet_stamp(struct stm_txn *txn, uint64_t stamp);
 
 /* The highest stamp that the thread's work has left or met since it was last taken, or 0. */
 uint64_t stm_stamp_seen(const struct stm_txn *txn);

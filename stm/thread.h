@@ -32,11 +32,23 @@ static inline bool thread_is_past(const struct stm_thread *thread, int64_t deadl
     return deadline_ms < now_ms && !thread->replays;
 }
 
-/* The thread holds the stripe. */
+static inline void thread_raise_stamp(struct stm_thread *thread, uint64_t stamp) {
+    if (stamp > thread->stamp)
+        thread->stamp = stamp;
+}
+
+/* For a look at all of a stripe, and at one key of it. The thread holds the stripe. */
 static inline void thread_meet_stamp(struct stm_thread *thread, uint32_t stripe) {
-    const struct stm_map *map = thread->map;
-    if (hint_load(&map->has_stamps) && map->stamps[stripe] > thread->stamp)
-        thread->stamp = map->stamps[stripe];
+    if (hint_load(&thread->map->has_stamps))
+        thread_raise_stamp(thread, thread->map->stamps[stripe] >> STAMP_KEY_BITS);
+}
+
+static inline void thread_meet_key_stamp(struct stm_thread *thread, uint64_t hash) {
+    if (!hint_load(&thread->map->has_stamps))
+        return;
+    uint64_t word = thread->map->stamps[stripe_of(hash)];
+    if ((word & STAMP_KEY_MASK) == STAMP_ANY_KEY || ((word ^ hash) & STAMP_KEY_MASK) == 0)
+        thread_raise_stamp(thread, word >> STAMP_KEY_BITS);
 }
 
 /* Call it before releasing the lock under which the obstacle was seen. */

@@ -116,7 +116,7 @@ void txn_catch_up(struct stm_txn *txn) {
         txn_await_commits(txn);
 }
 
-void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
+static inline void enter(struct stm_txn *txn, uint32_t stripe) {
     /* The lock comes first. A commit that passed between a check and the lock would have marked
      * this transaction unseen, and left its new values to be read beside the old ones. */
     lock_unless_held(txn, stripe);
@@ -128,8 +128,17 @@ void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
             txn_leave_step(txn);
         }
     }
-    thread_meet_stamp(txn->thread, stripe);
     seam_on_look(txn, stripe);
+}
+
+void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe) {
+    enter(txn, stripe);
+    thread_meet_stamp(txn->thread, stripe);
+}
+
+void txn_enter_for_key(struct stm_txn *txn, uint64_t hash) {
+    enter(txn, stripe_of(hash));
+    thread_meet_key_stamp(txn->thread, hash);
 }
 
 void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe) {

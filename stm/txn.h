@@ -54,6 +54,10 @@ struct attempt {
     struct space **displaced; /* by its commit; NULL, or a slot for each database */
 };
 
+enum {
+    MOST_KEYS_STAMPED_SINGLY = 64
+};
+
 struct stm_txn {
     struct stm_map *map;
     struct stm_thread *thread;
@@ -65,6 +69,8 @@ struct stm_txn {
 
     bool is_short_work;
     uint32_t only_stripe; /* of short work on one key; otherwise STRIPES */
+    uint32_t hash_count;  /* of short work's keys; 0 if they have not been kept */
+    uint64_t hashes[MOST_KEYS_STAMPED_SINGLY];
 
     struct attempt attempt;
     struct workspace workspace;
@@ -110,6 +116,7 @@ _Noreturn void txn_leave_for_worker(struct stm_txn *txn);
 /* Brackets a look at the shared state of one stripe, which is then consistent with all that the
  * transaction has read. If it would not be, either of them leaves the step. */
 void txn_enter_stripe(struct stm_txn *txn, uint32_t stripe);
+void txn_enter_for_key(struct stm_txn *txn, uint64_t hash); /* to look at that key alone */
 void txn_exit_stripe(struct stm_txn *txn, uint32_t stripe);
 
 void txn_release_stripes(struct stm_txn *txn);

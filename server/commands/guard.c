@@ -50,6 +50,12 @@ void call_run_checked(struct call *call, uint32_t checks) {
         run_and_record(call, checks);
 }
 
+const char *guard_refusal_to_write(void) {
+    return conditions_refusal((guard_is_up(GUARD_NO_WRITES) ? CONDITION_READ_ONLY : 0) |
+                                  (guard_is_up(GUARD_NO_DATA) ? CONDITION_LOADING : 0),
+                              CMD_WRITE, CMD_LOADING);
+}
+
 bool guard_allows_field_deadlines(struct call *call) {
     if (!guard_is_up(GUARD_NO_FIELD_DEADLINES) || stm_is_replay(call->txn))
         return true;

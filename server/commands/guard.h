@@ -26,5 +26,8 @@ static inline bool guard_is_up(enum guard guard) {
     return call_checks & guard;
 }
 
+/* For a write that is made by no call with a transaction: the error that stops it, or NULL. */
+const char *guard_refusal_to_write(void);
+
 /* For a handler that is about to give a hash's field a deadline. Writes the error if it may not. */
 bool guard_allows_field_deadlines(struct call *call);

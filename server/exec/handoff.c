@@ -135,7 +135,20 @@ static void reply_failure(struct session *session, const struct job *job) {
     stats_add(&session->executor->stats, STAT_COMMANDS, !job->is_exec);
 }
 
+/* A read of a whole database meets every write that the log cannot take. It has changed nothing,
+ * so its client need not wait for the disk to recover. */
+__attribute__((cold)) static void refuse_if_stranded(const struct hub *hub, struct job *job) {
+    if (job->is_exec || (job->block.flags & (CMD_READONLY | CMD_SCRIPT)) != CMD_READONLY ||
+        job->outbox.awaited <= commit_stream_safe(hub->stream))
+        return;
+    job->outbox.awaited = job->replies.buffer.len = 0;
+    resp_error(&job->replies, "MISCONF Errors writing to the disk. The reply could show a write "
+                              "that is not in the log yet.");
+}
+
 static void finish_block(struct session *session, struct job *job) {
+    if (session->executor->hub->has_log_failed)
+        refuse_if_stranded(session->executor->hub, job);
     session_await(session, job->outbox.awaited);
     meter_note_job(session, &job->block, job->is_exec, job->run_ns);
     if (job->outcome == STM_COMMITTED) {

@@ -80,12 +80,13 @@ static void set_ready_aside(struct outbox *outbox) {
 
 /* Returns whether anything but writes is staged. */
 static bool record_writes(struct outbox *outbox, struct stm_txn *txn) {
+    struct commit_stream *stream = outbox->effects.hub->stream;
     struct commit_receipt receipt =
-        commit_stream_append(outbox->effects.hub->stream, buffer_slice(&outbox->effects.staged));
+        commit_stream_append(stream, buffer_slice(&outbox->effects.staged));
     if (receipt.awaited) {
         outbox->awaited = receipt.awaited;
         if (txn)
-            stm_stamp(txn, receipt.awaited);
+            stm_stamp(txn, receipt.awaited, commit_stream_safe(stream));
     }
     return receipt.has_other_effects;
 }

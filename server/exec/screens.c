@@ -36,8 +36,12 @@ static bool screen_conditions(struct session *session, const struct request *req
     return error != NULL;
 }
 
+/* A flood of messages flushes its output, with the replies that it has had in this burst. */
 static bool screen_subscriber(struct session *session, const struct request *request) {
-    subscriptions_catch_up(session->executor);
+    struct executor *executor = session->executor;
+    executor->outbox.awaited = outbox_take_awaited(&executor->outbox, executor->engine);
+    session_await(session, executor->outbox.awaited);
+    subscriptions_catch_up(executor);
     return pubsub_intercept(session, request);
 }
 

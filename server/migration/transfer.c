@@ -2,6 +2,7 @@
 
 #include "server/commands/conditions.h"
 #include "server/commands/events.h"
+#include "server/commands/guard.h"
 #include "server/commands/record.h"
 #include "server/exec/commit_stream.h"
 #include "server/exec/hub.h"
@@ -98,10 +99,11 @@ static bool look_for_changes(struct transfer *transfer, struct stm_txn *txn) {
     return has_work;
 }
 
-/* The server may have become a replica, or lost its disk, since it accepted the request. */
+/* The server may have begun to fail over, or lost its disk, since it accepted the request. */
 static void delete_delivered(struct transfer *transfer, struct stm_txn *txn) {
     struct effects *effects = &transfer->courier->outbox.effects;
     const char *refusal = conditions_refusal(atomic_load(&effects->hub->conditions), CMD_WRITE, 0);
+    refusal = refusal ? refusal : guard_refusal_to_write();
     if (refusal) {
         target_blame(&transfer->courier->target, refusal);
         return;

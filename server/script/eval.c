@@ -2,6 +2,7 @@
 #include "base/number.h"
 #include "server/exec/short_run.h"
 #include "server/script/families.h"
+#include "server/script/libraries.h"
 #include "server/script/local.h"
 #include "server/script/ways.h"
 
@@ -66,6 +67,7 @@ static bool resolve_digest(struct run *run, struct resp_writer *out) {
 
 static bool resolve_function(struct run *run, struct resp_writer *out) {
     run->routine = local_find_function(run->request.argv[1]);
+    run->awaited = libraries_awaited();
     if (run->routine == NULL)
         return refuse(out, "ERR Function not found");
     return count_keys(run, out, "ERR Bad number of keys provided");
@@ -101,7 +103,10 @@ static void submit(struct session *session, const struct request *request, resol
                       .config = executor->config,
                       .effects = &executor->outbox.effects,
                       .first_db = session->db};
-    if (!admit(&run, &session->out, resolve))
+    bool is_admitted = admit(&run, &session->out, resolve);
+    if (run.awaited > executor->outbox.awaited)
+        executor->outbox.awaited = run.awaited;
+    if (!is_admitted)
         stats_add(&executor->stats, STAT_COMMANDS, 1);
     else if (!may_try_on_loop(session, &run) || !script_run_on_loop(session, &run))
         script_send_to_worker(session, &run, NULL);
@@ -112,7 +117,9 @@ static void run_as_step(struct call *call, resolve_fn *resolve) {
                       .config = call->config,
                       .effects = call->effects,
                       .first_db = call->db};
-    if (admit(&run, call->out, resolve))
+    bool is_admitted = admit(&run, call->out, resolve);
+    stm_meet_stamp(call->txn, run.awaited);
+    if (is_admitted)
         script_run_as_step(call, &run);
 }
 

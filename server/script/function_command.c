@@ -2,6 +2,7 @@
  * replayed; whoever replays them then commits what they record. */
 #include "base/glob.h"
 #include "server/commands/argument.h"
+#include "server/commands/guard.h"
 #include "server/commands/record.h"
 #include "server/exec/executor.h"
 #include "server/exec/session.h"
@@ -13,22 +14,29 @@
 
 /* ---- Changes ---- */
 
-/* Held from a change until it is in the commit stream, so that the two have one order. A snapshot
- * may have a change that comes after it in the stream, so each is recorded in a form that can be
- * replayed twice. */
-static pthread_mutex_t order = PTHREAD_MUTEX_INITIALIZER;
-
-static void begin_change(void) {
-    pthread_mutex_lock(&order);
+/* A snapshot may have a change that comes after it in the stream, so each is recorded in a form
+ * that can be replayed twice. Returns false, having replied, if writes have been stopped meanwhile.
+ */
+static bool begin_change(struct call *call) {
+    libraries_begin_change();
+    const char *refusal = call->session ? guard_refusal_to_write() : NULL;
+    if (refusal) {
+        libraries_end_change(0);
+        resp_error(call->out, "%s", refusal);
+    }
+    return refusal == NULL;
 }
 
 static void end_change(struct call *call) {
     struct session *session = call->session;
+    uint64_t sequence = 0;
     if (session && call->effects->staged.len) {
         outbox_commit(&session->executor->outbox, NULL);
-        session_await(session, session->executor->outbox.awaited);
+        sequence = session->executor->outbox.awaited;
     }
-    pthread_mutex_unlock(&order);
+    libraries_end_change(sequence);
+    if (session)
+        session_await(session, libraries_awaited());
 }
 
 static void reply_why(struct call *call, struct buffer *why) {
@@ -47,20 +55,24 @@ static void run_load(struct call *call) {
     }
     struct buffer why = {0};
     struct script *library = libraries_compile(call_arg(call, last), &why);
-    begin_change();
-    if (library &&
-        libraries_add(&library, 1, last > 2 ? LIBRARIES_REPLACE : LIBRARIES_APPEND, &why)) {
-        RECORD(call, slice_of("FUNCTION"), slice_of("LOAD"), slice_of("REPLACE"), library->source);
-        resp_bulk(call->out, library->name);
-    } else {
+    if (library == NULL) {
         reply_why(call, &why);
+    } else if (begin_change(call)) {
+        if (libraries_add(&library, 1, last > 2 ? LIBRARIES_REPLACE : LIBRARIES_APPEND, &why)) {
+            RECORD(call, slice_of("FUNCTION"), slice_of("LOAD"), slice_of("REPLACE"),
+                   library->source);
+            resp_bulk(call->out, library->name);
+        } else {
+            reply_why(call, &why);
+        }
+        end_change(call);
     }
-    end_change(call);
     script_release(library);
 }
 
 static void run_delete(struct call *call) {
-    begin_change();
+    if (!begin_change(call))
+        return;
     if (libraries_delete(call_arg(call, 2))) {
         RECORD(call, slice_of("FUNCTION"), slice_of("DELETE"), call_arg(call, 2));
         resp_ok(call->out);
@@ -77,8 +89,7 @@ static void run_flush(struct call *call) {
         reply_bad_subcommand(call);
     } else if (!scripting_has_flush_mode(call)) {
         resp_error(call->out, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
-    } else {
-        begin_change();
+    } else if (begin_change(call)) {
         libraries_flush();
         RECORD(call, slice_of("FUNCTION"), slice_of("FLUSH"));
         end_change(call);
@@ -115,15 +126,18 @@ static void restore(struct call *call, const struct slice *codes, size_t count,
         if (libraries[compiled] == NULL)
             break;
     }
-    begin_change();
-    if (compiled == count && libraries_add(libraries, count, policy, &why)) {
-        RECORD(call, slice_of("FUNCTION"), slice_of("RESTORE"), call_arg(call, 2),
-               slice_of(policy == LIBRARIES_FLUSH ? "FLUSH" : "REPLACE"));
-        resp_ok(call->out);
-    } else {
+    if (compiled < count) {
         reply_why(call, &why);
+    } else if (begin_change(call)) {
+        if (libraries_add(libraries, count, policy, &why)) {
+            RECORD(call, slice_of("FUNCTION"), slice_of("RESTORE"), call_arg(call, 2),
+                   slice_of(policy == LIBRARIES_FLUSH ? "FLUSH" : "REPLACE"));
+            resp_ok(call->out);
+        } else {
+            reply_why(call, &why);
+        }
+        end_change(call);
     }
-    end_change(call);
     while (compiled)
         script_release(libraries[--compiled]);
     free(libraries);
@@ -146,8 +160,14 @@ static void run_restore(struct call *call) {
 
 /* ---- Looking ---- */
 
-static void run_dump(struct call *call) {
+static struct catalog *look(struct call *call) {
     struct catalog *catalog = libraries_catalog();
+    session_await(call->session, libraries_awaited());
+    return catalog;
+}
+
+static void run_dump(struct call *call) {
+    struct catalog *catalog = look(call);
     struct slice *codes = mem_alloc((catalog->library_count + 1) * sizeof *codes);
     for (size_t i = 0; i < catalog->library_count; i++)
         codes[i] = catalog->libraries[i]->source;
@@ -216,7 +236,7 @@ static void run_list(struct call *call) {
     struct slice pattern = {0};
     if (!parse_list_options(call, &shows_code, &pattern))
         return;
-    struct catalog *catalog = libraries_catalog();
+    struct catalog *catalog = look(call);
     size_t start = call->out->buffer.len;
     size_t count = 0;
     for (size_t i = 0; i < catalog->library_count; i++) {
@@ -248,7 +268,7 @@ static void run_stats(struct call *call) {
     if (workers == NULL || !workers_show_script(workers, true, describe_running, out))
         resp_null(out);
 
-    struct catalog *catalog = libraries_catalog();
+    struct catalog *catalog = look(call);
     resp_text(out, "engines");
     resp_map(out, 1);
     resp_text(out, "LUA");

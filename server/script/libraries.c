@@ -13,6 +13,9 @@ enum {
     MOST_LIBRARY_HEAP_BYTES = 1 << 30
 };
 
+static pthread_mutex_t change_mutex = PTHREAD_MUTEX_INITIALIZER; /* it comes before `mutex` */
+static _Atomic uint64_t awaited;
+
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static struct catalog none = {.holders = 2}; /* and so is never freed */
 static struct catalog *_Atomic current = &none;
@@ -20,10 +23,12 @@ static struct catalog *_Atomic current = &none;
 /* ---- Catalogs ---- */
 
 struct catalog *libraries_catalog(void) {
+    pthread_mutex_lock(&change_mutex);
     pthread_mutex_lock(&mutex);
     struct catalog *catalog = current;
     catalog->holders++;
     pthread_mutex_unlock(&mutex);
+    pthread_mutex_unlock(&change_mutex);
     return catalog;
 }
 
@@ -136,6 +141,20 @@ static bool has_distinct_names(const struct catalog *catalog, struct buffer *why
 }
 
 /* ---- Changes ---- */
+
+void libraries_begin_change(void) {
+    pthread_mutex_lock(&change_mutex);
+}
+
+void libraries_end_change(uint64_t sequence) {
+    if (sequence > awaited)
+        awaited = sequence;
+    pthread_mutex_unlock(&change_mutex);
+}
+
+uint64_t libraries_awaited(void) {
+    return awaited;
+}
 
 /* The caller holds the mutex. */
 static void install(struct catalog *catalog) {

@@ -50,6 +50,16 @@ struct routine *catalog_find_function(const struct catalog *catalog, struct slic
 
 /* ---- Changes ---- */
 
+/* A client's change goes between these two, with its recording, so that the changes and the commit
+ * stream have one order. Nobody sees it before the second, which is given its record's number or 0.
+ */
+void libraries_begin_change(void);
+void libraries_end_change(uint64_t sequence);
+
+/* The record that a reply must wait for, if it shows a catalog that was obtained before this call.
+ */
+uint64_t libraries_awaited(void);
+
 /* Compiles it and runs its top level. The caller holds what it returns, unless that is NULL. */
 struct script *libraries_compile(struct slice code, struct buffer *why);
 

@@ -39,6 +39,7 @@ struct run {
     struct job *job; /* NULL on a loop */
     const struct user *user;
     uint64_t client_id;
+    uint64_t awaited; /* the record of the last change to the functions, if it looked for one */
     uint32_t first_db;
 
     struct vm *vm;

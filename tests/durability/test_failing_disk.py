@@ -29,25 +29,22 @@ def test_nothing_unlogged_is_shown_and_the_rest_is_served(home, new_home, troubl
     with run.disk.being(trouble):
         writer.send("EXEC")
         run.await_info("aof_last_write_status", "err")
-        looks = [("GET", "new"), ("EXEC",), ("MGET", "new", "other"), ("KEYS", "new")]
+        looks = [("GET", "new"), ("EXEC",), ("MGET", "new", "other"), ("STRLEN", "new")]
         looks.append(("EVAL", "return redis.call('GET', 'new')", 0))
         for reader, look in zip(readers, looks, strict=True):
             reader.send(*look)
         assert run.call("SET", "refused", 1).code == "MISCONF"
         assert "MISCONF" in run.call("EVAL", "return redis.call('SET', 'refused', 1)", 0).text
-
-        # One in 8,000 keys shares a lock with an unlogged one, and waits as that does.
-        others = [run.connect() for _ in logged]
-        for other, key in zip(others, logged, strict=True):
-            other.send("GET", key)
-        wait_until(lambda: sum(not other.is_silent(0) for other in others) >= 2, "reads go on")
+        for whole in (["KEYS", "*"], ["DBSIZE"], ["SCAN", 0]):
+            assert run.call(*whole).code == "MISCONF"
+        assert run.numbers(*logged) == [1, 1, 1]
         assert writer.is_silent(A_WHILE_S)
         assert all(client.is_silent(0) for client in (waiter, subscriber, *readers))
 
     assert writer.read() == [OK, 1]
     assert waiter.read() == [b"queue", b"job"]
     assert subscriber.read()[2] == b"new"
-    assert [r.read() for r in readers] == [b"2", [b"2"] * 100, [b"2", Null.BULK], [b"new"], b"2"]
+    assert [r.read() for r in readers] == [b"2", [b"2"] * 100, [b"2", Null.BULK], 1, b"2"]
     wait_until(lambda: run.call("SET", "after", 3) == OK, "writes are taken again")
     assert run.info("aof_last_write_status") == "ok"
     run.kill()
@@ -55,6 +52,46 @@ def test_nothing_unlogged_is_shown_and_the_rest_is_served(home, new_home, troubl
     image = run.disk.root.after(Crash.KILL if policy == "everysec" else Crash.NOTHING_UNSYNCED)
     keys = new_home().fill(image).start().call("KEYS", "*")
     assert sorted(keys) == [b"after", *(key.encode() for key in logged), b"new"]
+
+
+@pytest.mark.parametrize("inline_commands", [0, 64])
+def test_a_logged_key_is_read_although_it_shares_a_lock_with_an_unlogged_one(home, inline_commands):
+    """About ten of the keys share one. Two unlogged keys on one lock do hold up its others."""
+    run = home.start("--txn-inline-commands", inline_commands)
+    batches = [range(start, start + 1000) for start in range(0, 20_000, 1000)]
+    run.client.pipeline(("MSET", *(word for n in batch for word in (n, 1))) for batch in batches)
+    writer, *readers = (run.connect() for _ in range(len(batches) + 1))
+    writer.queue([("SET", f"new:{n}", 1) for n in range(8)])
+    with run.disk.being("full"):
+        writer.send("EXEC")
+        run.await_info("aof_last_write_status", "err")
+        for reader, batch in zip(readers, batches, strict=True):
+            reader.queue([("EXISTS", *batch)])
+            reader.send("EXEC")
+        wait_until(lambda: sum(reader.is_silent(0) for reader in readers) <= 2, "reads go on")
+        assert writer.is_silent(0)
+
+
+def test_a_change_to_the_functions_is_not_shown_until_it_is_logged(home):
+    run = home.start()
+    library = "#!lua name=%s\nredis.register_function{function_name='%s', callback=%s, flags=%s}"
+    old, new = (library % (n, n, "function() return 1 end", "{'no-writes'}") for n in ("a", "b"))
+    payload = run.client.pipeline([("FUNCTION", "LOAD", new), ("FUNCTION", "DUMP")])[1]
+    run.client.pipeline([("FUNCTION", "FLUSH"), ("FUNCTION", "LOAD", old)])
+    looks = [("EXEC",), ("FCALL", "a", 0), ("FCALL", "b", 0)]
+    looks += [("FUNCTION", name) for name in ("DUMP", "LIST", "STATS")]
+    writer, *readers = (run.connect() for _ in range(len(looks) + 1))
+    readers[0].queue([("FCALL", "b", 0)])
+    with run.disk.being("full"):
+        writer.send("FUNCTION", "RESTORE", payload, "FLUSH")
+        run.await_info("aof_last_write_status", "err")
+        for reader, look in zip(readers, looks, strict=True):
+            reader.send(*look)
+        assert run.call("EVAL", "return 2", 0) == 2
+        assert writer.is_silent(A_WHILE_S)
+        assert all(reader.is_silent(0) for reader in readers)
+    expected = [[1], Error("ERR Function not found"), 1, payload]
+    assert [reader.read() for reader in readers[:4]] == expected
 
 
 def test_a_client_whose_replies_were_held_may_go_on_sending_without_reading(home):

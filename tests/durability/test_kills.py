@@ -25,9 +25,7 @@ return redis.call('INCR', KEYS[1])
 def in_block(pairs):
     def transfer(client, counter, source, target):
         moves = [("DECRBY", source, 3), ("INCRBY", target, 3)] * pairs
-        count = client.block([*moves, ("INCR", counter), ("PUBLISH", "done", counter)])[-2]
-        assert isinstance(count, int), count
-        return count
+        return client.block([*moves, ("INCR", counter), ("PUBLISH", "done", counter)])[-2]
 
     return transfer
 
@@ -79,6 +77,7 @@ def run_until_killed(run, rng, chore):
     def write(name):
         def step(client):
             count = WAYS[name](client, name, *pairs[acknowledged[name] % len(pairs)])
+            assert isinstance(count, int), (name, count)
             acknowledged[name] = max(acknowledged[name], count)
 
         return step
