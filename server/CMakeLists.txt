@@ -29,7 +29,7 @@ capr_layer(migration USES net)
 capr_layer(memory USES net)
 capr_layer(durability USES script)
 capr_layer(replication USES durability)
-capr_layer(admin USES net LIBRARIES PkgConfig::openssl)
+capr_layer(admin USES durability LIBRARIES PkgConfig::openssl)
 capr_layer(http USES admin LIBRARIES capr-page PkgConfig::libevent_extra PkgConfig::openssl)
 
 target_link_libraries(capr-net PUBLIC PkgConfig::libevent)

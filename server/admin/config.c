@@ -6,6 +6,7 @@
 #include "server/commands/reply.h"
 #include "server/config/kinds.h"
 #include "server/config/rewrite.h"
+#include "server/durability/durability.h"
 #include "server/host/log.h"
 
 static bool is_pattern(struct slice text) {
@@ -57,6 +58,17 @@ static void run_get(struct call *call) {
     free(listing.names);
 }
 
+/* Until the log is in force, a crash would bring back the earlier files. */
+static void reply_to_set(struct call *call) {
+    for (size_t i = 2; i < call_argc(call); i += 2) {
+        if (slice_is(call_arg(call, i), "appendonly")) {
+            durability_await_log(call);
+            return;
+        }
+    }
+    resp_ok(call->out);
+}
+
 static void run_set(struct call *call) {
     if (call_argc(call) % 2 != 0) {
         reply_syntax_error(call);
@@ -66,7 +78,7 @@ static void run_set(struct call *call) {
     if (settings_update(server_facts_of(call)->config, call->request.argv + 2,
                         call_argc(call) / 2 - 1,
                         server_allows(call, &call->config->durability.allows_protected), &refusal))
-        resp_ok(call->out);
+        reply_to_set(call);
     else if (refusal.is_unknown)
         resp_error(call->out, "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
                    (int)refusal.name.len, refusal.name.data);

@@ -51,6 +51,8 @@ static void run_flushall(struct call *call) {
         return;
     for (uint32_t db = 0; db < stm_map_databases(stm_txn_map(call->txn)); db++)
         flush(call, db);
+    effects_add(&call->effects->staged,
+                &(struct effect){EFFECT_ALL_FLUSHED, .name = slice_of(""), .text = slice_of("")});
     resp_ok(call->out);
 }
 

@@ -16,6 +16,7 @@ enum effect_kind {
     EFFECT_LOG,           /* `text` for the log; `detail` is a log_level */
     EFFECT_KEY_READY,     /* the key `name` may have something for its waiters */
     EFFECT_DB_READY,      /* any key of `db` may */
+    EFFECT_ALL_FLUSHED,   /* FLUSHALL has run */
     EFFECT_WRITE,         /* `text` is a command in RESP, for `db`; see record.h */
 };
 

@@ -60,6 +60,7 @@ struct durability_config {
     _Atomic int64_t has_checksum;
     _Atomic int64_t stops_writes_on_error;
 
+    _Atomic int64_t shutdown_timeout_s;
     _Atomic int64_t on_sigint; /* shutdown_options */
     _Atomic int64_t on_sigterm;
     _Atomic int64_t allows_debug; /* an allowance */

@@ -132,7 +132,6 @@ static const struct skipped {
     {"rdb-key-save-delay", UNBUILT, &kind_integer},
     {"extended-redis-compatibility", UNBUILT, &kind_boolean},
     {"hide-user-data-from-log", UNBUILT, &kind_boolean},
-    {"shutdown-timeout", UNBUILT, &kind_integer},
 };
 
 enum {

@@ -28,7 +28,8 @@ static void run_lastsave(struct call *call) {
     resp_integer(call->out, keeper_figures(keeper()).saved_at_s);
 }
 
-/* A shutdown waits for nothing but the disk, so there is never one that ABORT could call off. */
+/* It waits for replicas only once its clients are gone, so there is never one for ABORT to call
+ * off. */
 static void run_shutdown(struct call *call) {
     unsigned options = 0;
     bool aborts = false;

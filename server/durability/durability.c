@@ -22,8 +22,16 @@ void durability_suspend(void) {
     keeper_suspend(the.keeper);
 }
 
-void durability_resume(void) {
-    keeper_resume(the.keeper);
+void durability_resume(const struct snapshot_original *original) {
+    keeper_resume(the.keeper, original);
+}
+
+void durability_await_log(struct call *call) {
+    keeper_await_log(the.keeper, call);
+}
+
+bool durability_stops_now(void) {
+    return keeper_stops_now(the.keeper);
 }
 
 bool durability_is_logging(void) {

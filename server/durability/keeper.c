@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <signal.h>
 
-#include "server/commands/conditions.h"
 #include "server/durability/lull.h"
 #include "server/durability/refusal.h"
 #include "server/exec/deferred.h"
@@ -15,6 +14,8 @@
 enum {
     FIRST_RETRY_MS = 50,
     LONGEST_RETRY_MS = 2000,
+    /* Each compaction that fails has filled the disk for a moment, and leaves one more file. */
+    LONGEST_COMPACTION_RETRY_MS = 10 * 60 * 1000,
     /* Nobody asked for an automatic compaction, so it takes about one part in so many of the time.
      */
     COMPACTION_SHARE = 20,
@@ -44,6 +45,7 @@ struct history {
 struct version {
     uint64_t changes;
     uint64_t functions;
+    uint64_t flushes;
 };
 
 struct keeper {
@@ -75,17 +77,23 @@ struct keeper {
     struct buffer await_this_save;
     struct buffer await_opening;
     struct buffer await_this_opening;
+    struct buffer await_log;
     struct buffer await_reload;
     struct buffer await_stop;
 
     struct history saves;
     struct history rewrites;
+    int64_t compacts_after_ms; /* unless somebody asks */
     bool background_save_has_failed;
     struct version saved;
     int64_t saved_at_s;
 };
 
 static const char save_failure[] = "-ERR The snapshot was not saved; see the log.\r\n";
+
+static const char log_failure[] =
+    "-MISCONF The log could not be begun; see the server's log. Writes are refused until it has "
+    "been, or appendonly is turned off.\r\n";
 
 static void lock(struct keeper *keeper) {
     pthread_mutex_lock(&keeper->mutex);
@@ -126,7 +134,7 @@ static struct buffer take_list(struct buffer *list) {
 
 static struct version present_version(const struct keeper *keeper) {
     return (struct version){stm_map_counter(keeper->facts->map, STM_COUNT_CHANGES),
-                            libraries_digest()};
+                            libraries_digest(), keeper->facts->hub->flushes};
 }
 
 static uint64_t changes_since(const struct keeper *keeper, struct version old) {
@@ -139,9 +147,13 @@ static bool refuses_writes(const struct keeper *keeper) {
            keeper->settings->stops_writes_on_error;
 }
 
+/* With no log, only a snapshot keeps what FLUSHALL has removed from coming back. */
 static bool is_save_due(const struct keeper *keeper) {
     if (clock_steady_ms() < keeper->saves.rests_until_ms)
         return false;
+    if (keeper->settings->save_rule_count != 0 && !durability_config_logs(keeper->settings) &&
+        keeper->facts->hub->flushes != keeper->saved.flushes)
+        return true;
     int64_t seconds = clock_unix_ms() / 1000 - keeper->saved_at_s;
     for (int64_t i = 0; i < keeper->settings->save_rule_count; i++) {
         const struct save_rule *rule = &keeper->settings->save_rules[i];
@@ -189,13 +201,28 @@ static enum chore choose_chore(const struct keeper *keeper) {
         return CHORE_RELOAD;
     if (keeper->wants_background_save || keeper->await_save.len)
         return CHORE_SAVE;
-    if (keeper->wants_rewrite || (has_rested && has_log_outgrown(keeper)))
+    if (keeper->wants_rewrite ||
+        (clock_steady_ms() >= keeper->compacts_after_ms && has_log_outgrown(keeper)))
         return CHORE_REWRITE;
     return is_save_due(keeper) ? CHORE_SAVE : CHORE_NONE;
 }
 
+static bool is_log_on_its_way(const struct keeper *keeper) {
+    return keeper->has_begun && !keeper->is_suspended && durability_config_logs(keeper->settings) &&
+           (!has_sound_log(keeper) || keeper->running == CHORE_CLOSE_LOG);
+}
+
+static void follow_log(struct keeper *keeper) {
+    bool is_awaited = is_log_on_its_way(keeper);
+    refusal_set(keeper->facts->hub, REFUSAL_NO_LOG,
+                is_awaited && keeper->rewrites.failures_in_a_row);
+    if (!is_awaited)
+        answer(keeper, &keeper->await_log, "+OK\r\n");
+}
+
 void keeper_consider(struct keeper *keeper) {
     lock(keeper);
+    follow_log(keeper);
     refusal_set(keeper->facts->hub, REFUSAL_SNAPSHOT, refuses_writes(keeper));
     if (choose_chore(keeper) != CHORE_NONE)
         pthread_cond_broadcast(&keeper->has_changed);
@@ -212,6 +239,7 @@ static void begin_chore(struct keeper *keeper, enum chore chore) {
 
 static void end_chore(struct keeper *keeper) {
     keeper->running = CHORE_NONE;
+    follow_log(keeper);
     pthread_cond_broadcast(&keeper->has_changed);
 }
 
@@ -222,6 +250,13 @@ static void cancel_chore(struct keeper *keeper) {
     }
 }
 
+static int64_t retry_ms(const struct history *history, int64_t about_most_ms) {
+    int64_t ms = FIRST_RETRY_MS;
+    for (uint64_t i = 1; i < history->failures_in_a_row && ms < about_most_ms; i++)
+        ms *= 2;
+    return ms + history->last_ms;
+}
+
 /* Returns whether that is news. */
 static bool note_outcome(struct history *history, int error, int64_t started_ms) {
     bool is_news = error != ECANCELED && (error == 0 || error != history->last_error);
@@ -230,10 +265,7 @@ static bool note_outcome(struct history *history, int error, int64_t started_ms)
     history->last_error = error;
     history->last_ms = clock_steady_ms() - started_ms;
     history->failures_in_a_row = error ? history->failures_in_a_row + 1 : 0;
-    int64_t rest_ms = error ? FIRST_RETRY_MS : 0;
-    for (uint64_t i = 1; i < history->failures_in_a_row && rest_ms < LONGEST_RETRY_MS; i++)
-        rest_ms *= 2;
-    history->rests_until_ms = clock_steady_ms() + (error ? rest_ms + history->last_ms : 0);
+    history->rests_until_ms = clock_steady_ms() + (error ? retry_ms(history, LONGEST_RETRY_MS) : 0);
     return is_news;
 }
 
@@ -284,38 +316,40 @@ static void save_as_asked(struct keeper *keeper) {
     answer(keeper, &keeper->await_this_save, error ? save_failure : "+OK\r\n");
 }
 
-static int rewrite(struct keeper *keeper) {
+static int rewrite(struct keeper *keeper, const struct snapshot_original *original) {
     struct logger_status log = logger_status(keeper->store->logger);
     bool compacts = log.is_established && log.state == LOGGER_WORKING;
     int64_t started_ms = clock_steady_ms();
     keeper->wants_rewrite = false;
     keeper->rewrites.count++;
     unlock(keeper);
-    int error = compacts ? store_compact_log(keeper->store) : store_begin_log(keeper->store, NULL);
+    int error =
+        compacts ? store_compact_log(keeper->store) : store_begin_log(keeper->store, original);
     lock(keeper);
 
     bool is_news = note_outcome(&keeper->rewrites, error, started_ms);
     if (error == 0) {
         int64_t rest_ms = keeper->rewrites.last_ms * COMPACTION_SHARE;
-        keeper->rewrites.rests_until_ms +=
-            rest_ms < LONGEST_COMPACTION_REST_MS ? rest_ms : LONGEST_COMPACTION_REST_MS;
+        keeper->compacts_after_ms =
+            clock_steady_ms() +
+            (rest_ms < LONGEST_COMPACTION_REST_MS ? rest_ms : LONGEST_COMPACTION_REST_MS);
         log_notice(compacts ? "The log has been compacted" : "A new log has been begun");
     } else if (is_news) {
         log_warning("Cannot %s log: %s", compacts ? "compact the" : "begin a new", strerror(error));
+    }
+    if (error && error != ECANCELED) {
+        keeper->compacts_after_ms =
+            clock_steady_ms() + retry_ms(&keeper->rewrites, LONGEST_COMPACTION_RETRY_MS);
+        follow_log(keeper);
+        answer(keeper, &keeper->await_log, log_failure);
     }
     return error;
 }
 
 /* Once it has been loaded the data is not what the log says, so a new log is begun. */
 static bool reload_in_lull(struct keeper *keeper, bool saves_first) {
-    do {
-        unlock(keeper);
-        lull_await(keeper->facts, &keeper->store->should_cancel);
-        lock(keeper);
-        if (keeper->store->should_cancel || (saves_first && save(keeper) != 0))
-            return false;
-    } while (saves_first && changes_since(keeper, keeper->saved) != 0);
-
+    if (saves_first && save(keeper) != 0)
+        return false;
     unlock(keeper);
     bool is_loaded = recovery_reload(keeper->recovery);
     if (logger_status(keeper->store->logger).state != LOGGER_CLOSED) {
@@ -331,9 +365,15 @@ static bool reload_in_lull(struct keeper *keeper, bool saves_first) {
 
 static void reload(struct keeper *keeper) {
     struct buffer waiters = take_list(&keeper->await_reload);
-    keeper->facts->hub->conditions |= CONDITION_LOADING;
-    bool is_done = reload_in_lull(keeper, keeper->reload_saves_first);
-    keeper->facts->hub->conditions &= ~(uint32_t)CONDITION_LOADING;
+    bool saves_first = keeper->reload_saves_first;
+    unlock(keeper);
+    bool has_lull = lull_begin(keeper->facts, &keeper->store->should_cancel);
+    lock(keeper);
+    bool is_done = has_lull && reload_in_lull(keeper, saves_first);
+    unlock(keeper);
+    if (has_lull)
+        lull_end(keeper->facts);
+    lock(keeper);
     answer(keeper, &waiters,
            is_done ? "+OK\r\n" : "-ERR Error trying to load the RDB dump, check server logs.\r\n");
 }
@@ -353,7 +393,7 @@ static void *run(void *context) {
         else if (chore == CHORE_SAVE)
             save_as_asked(keeper);
         else if (chore == CHORE_REWRITE)
-            rewrite(keeper);
+            rewrite(keeper, NULL);
         else
             reload(keeper);
         end_chore(keeper);
@@ -397,9 +437,16 @@ void keeper_suspend(struct keeper *keeper) {
     unlock(keeper);
 }
 
-void keeper_resume(struct keeper *keeper) {
+void keeper_resume(struct keeper *keeper, const struct snapshot_original *original) {
     lock(keeper);
+    while (original && keeper->running != CHORE_NONE)
+        pthread_cond_wait(&keeper->has_changed, &keeper->mutex);
     keeper->is_suspended = false;
+    if (original && lacks_log(keeper)) {
+        begin_chore(keeper, CHORE_REWRITE);
+        rewrite(keeper, original);
+        end_chore(keeper);
+    }
     wake_and_unlock(keeper);
 }
 
@@ -454,6 +501,15 @@ void keeper_rewrite(struct keeper *keeper, struct call *call) {
     wake_and_unlock(keeper);
 }
 
+void keeper_await_log(struct keeper *keeper, struct call *call) {
+    lock(keeper);
+    if (is_log_on_its_way(keeper) && !keeper->is_stopping && deferred_is_allowed(call))
+        enlist(&keeper->await_log, call);
+    else
+        resp_ok(call->out);
+    unlock(keeper);
+}
+
 void keeper_reload(struct keeper *keeper, struct call *call, bool saves_first) {
     if (!admit(keeper, call, false))
         return;
@@ -484,7 +540,10 @@ static bool saves_at_stop(const struct keeper *keeper) {
 static bool secure_data(struct keeper *keeper) {
     if (has_unwanted_log(keeper))
         close_log(keeper);
-    if (lacks_log(keeper) && !keeper->is_suspended && rewrite(keeper) != 0)
+    unlock(keeper);
+    logger_sync(keeper->store->logger);
+    lock(keeper);
+    if (lacks_log(keeper) && !keeper->is_suspended && rewrite(keeper, NULL) != 0)
         return keeper->is_suspended;
     if (!saves_at_stop(keeper) || (has_sound_log(keeper) && keeper->await_stop.len == 0))
         return true;
@@ -511,6 +570,13 @@ bool keeper_may_stop(struct keeper *keeper, int signal_number) {
     return may_stop;
 }
 
+bool keeper_stops_now(struct keeper *keeper) {
+    lock(keeper);
+    bool is_now = keeper->stop_options & SHUTDOWN_NOW;
+    unlock(keeper);
+    return is_now;
+}
+
 void keeper_stop(struct keeper *keeper) {
     lock(keeper);
     keeper->is_stopping = keeper->should_end = true;
@@ -523,7 +589,7 @@ static void shorten_next_start(struct store *store) {
     if (store_log_bytes(store) < store->base_bytes + MOST_BYTES_LEFT_TO_REPLAY)
         return;
     struct buffer name = config_text(&store->config->durability.dbfilename);
-    int error = store_begin_log(store, name.data);
+    int error = store_begin_log_from(store, name.data);
     if (error)
         log_warning("Cannot compact the log: %s", strerror(error));
     buffer_free(&name);
@@ -547,6 +613,7 @@ bool keeper_finish(struct keeper *keeper) {
     bool is_forced = keeper->stop_options & SHUTDOWN_FORCE;
     answer(keeper, &keeper->await_save, NULL);
     answer(keeper, &keeper->await_opening, NULL);
+    answer(keeper, &keeper->await_log, NULL);
     answer(keeper, &keeper->await_reload, NULL);
     answer(keeper, &keeper->await_stop, NULL);
     unlock(keeper);

@@ -17,13 +17,14 @@ void keeper_consider(struct keeper *keeper);
 
 /* As durability_suspend() and durability_resume(). */
 void keeper_suspend(struct keeper *keeper);
-void keeper_resume(struct keeper *keeper);
+void keeper_resume(struct keeper *keeper, const struct snapshot_original *original);
 
 /* ---- For commands. Each replies, now or later ---- */
 
 void keeper_save(struct keeper *keeper, struct call *call);
 void keeper_save_in_background(struct keeper *keeper, struct call *call, bool may_schedule);
 void keeper_rewrite(struct keeper *keeper, struct call *call);
+void keeper_await_log(struct keeper *keeper, struct call *call);
 void keeper_reload(struct keeper *keeper, struct call *call, bool saves_first);
 
 /* It replies only if the server refuses to stop. */
@@ -32,6 +33,7 @@ void keeper_shut_down(struct keeper *keeper, struct call *call, unsigned options
 /* ---- Stopping: as a service's may_stop, stop and finish ---- */
 
 bool keeper_may_stop(struct keeper *keeper, int signal_number);
+bool keeper_stops_now(struct keeper *keeper);
 void keeper_stop(struct keeper *keeper);
 
 /* Frees it. Returns false if something that should be on disk may not be. */

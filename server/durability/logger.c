@@ -253,6 +253,10 @@ static void *run(void *context) {
     return NULL;
 }
 
+void logger_sync(struct logger *logger) {
+    write_and_sync(logger, true);
+}
+
 void logger_request_sync(struct logger *logger) {
     logger->wants_sync = true;
     ring(logger);

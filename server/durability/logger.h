@@ -34,6 +34,9 @@ void logger_abandon(struct logger *logger, int error);
  * Returns false if it was broken. */
 bool logger_close(struct logger *logger);
 
+/* Syncs what it can, and is broken if that fails. */
+void logger_sync(struct logger *logger);
+
 /* Syncs the file and goes on in the next, which is empty. It takes that over even if it fails. */
 int logger_roll(struct logger *logger, int fd, uint32_t number);
 

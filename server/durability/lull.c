@@ -2,8 +2,11 @@
 
 #include <unistd.h>
 
+#include "server/commands/conditions.h"
+#include "server/commands/guard.h"
 #include "server/exec/hub.h"
 #include "server/exec/workers.h"
+#include "server/storage/rdb/save.h"
 
 enum {
     POLL_US = 500
@@ -28,4 +31,40 @@ void lull_await(const struct server_facts *facts, const _Atomic bool *should_giv
         while (!workers_are_past(facts->workers, mark) && !*should_give_up);
         pass_through_loops(facts->hub, should_give_up);
     } while (workers_mark(facts->workers) != mark && !*should_give_up);
+}
+
+static bool is_primary(const struct server_facts *facts) {
+    return !facts->is_replica && !guard_is_up(GUARD_NO_WRITES);
+}
+
+/* Expired keys stay, since replicas would not hear that they had gone. */
+static void raise_guard(void *map) {
+    guard_set(GUARD_NO_DATA, true);
+    stm_map_keep_expired(map, true);
+    stm_map_restart_writers(map);
+}
+
+bool lull_begin(const struct server_facts *facts, const _Atomic bool *should_give_up) {
+    if (!is_primary(facts)) /* whose link may be loading */
+        return false;
+    facts->hub->conditions |= CONDITION_LOADING;
+    lull_await(facts, should_give_up);
+    if (*should_give_up || !is_primary(facts)) {
+        facts->hub->conditions &= ~(uint32_t)CONDITION_LOADING;
+        return false;
+    }
+    rdb_snapshot_close(rdb_snapshot_open(facts->map, raise_guard, facts->map));
+    return true;
+}
+
+static void lower_guard(void *context) {
+    const struct server_facts *facts = context;
+    guard_set(GUARD_NO_DATA, false);
+    stm_map_keep_expired(facts->map, !is_primary(facts));
+    stm_map_restart_writers(facts->map);
+}
+
+void lull_end(const struct server_facts *facts) {
+    rdb_snapshot_close(rdb_snapshot_open(facts->map, lower_guard, (void *)facts));
+    facts->hub->conditions &= ~(uint32_t)CONDITION_LOADING;
 }

@@ -6,6 +6,7 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "server/commands/call.h"
 #include "server/commands/conditions.h"
 #include "server/exec/applier.h"
 #include "server/host/clock.h"
@@ -119,9 +120,10 @@ static struct rdb_loading loading_of(struct recovery *recovery) {
     return (struct rdb_loading){
         .map = store->map,
         .config = store->config,
-        /* The log must hear of each expiry, since a replay lets nothing expire by itself. */
-        .keeps_expired =
-            recovery->origin == ORIGIN_LOG || durability_config_logs(&store->config->durability),
+        /* The log and replicas must hear of each expiry, since a replay lets nothing expire by
+           itself. */
+        .keeps_expired = recovery->origin == ORIGIN_LOG || record_is_on() ||
+                         durability_config_logs(&store->config->durability),
         .function = on_function,
         .progress = on_progress,
         .context = recovery,
@@ -330,9 +332,9 @@ static bool load_redis_log(struct recovery *recovery) {
 
 static bool start_logging(struct recovery *recovery, struct log_end end, const char *name) {
     struct store *store = recovery->store;
-    int error = recovery->origin == ORIGIN_LOG
-                    ? store_resume_log(store, end)
-                    : store_begin_log(store, recovery->origin == ORIGIN_SNAPSHOT ? name : NULL);
+    int error = recovery->origin == ORIGIN_LOG        ? store_resume_log(store, end)
+                : recovery->origin == ORIGIN_SNAPSHOT ? store_begin_log_from(store, name)
+                                                      : store_begin_log(store, NULL);
     if (error) {
         char *path = getcwd(NULL, 0);
         log_warning("Cannot write the log in %s/" LOG_FOLDER_NAME ": %s. Give 'dir' a folder that "

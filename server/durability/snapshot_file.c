@@ -69,23 +69,21 @@ int snapshot_file_write(const struct snapshot_order *order) {
     return finish(&out);
 }
 
-int snapshot_file_copy(const struct snapshot_order *order, const char *original) {
-    int from = open(original, O_RDONLY | O_CLOEXEC);
-    if (from < 0)
-        return errno;
+int snapshot_file_copy(const struct snapshot_order *order,
+                       const struct snapshot_original *original) {
     struct output out = {order};
     int error = disk_create(order->folder, order->name, &out.fd);
-    if (error == 0) {
-        order->opening(order->context);
-        char *bytes = mem_alloc(COPY_BYTES);
-        ssize_t count;
-        while ((count = read(from, bytes, COPY_BYTES)) > 0 &&
-               put(&out, (struct slice){bytes, (size_t)count})) {
-        }
-        out.error = count < 0 ? errno : out.error;
-        free(bytes);
-        error = finish(&out);
+    if (error)
+        return error;
+    order->opening(order->context);
+    char *bytes = mem_alloc(COPY_BYTES);
+    ssize_t count;
+    while ((count = pread(original->fd, bytes, COPY_BYTES, (off_t)out.offset)) > 0 &&
+           put(&out, (struct slice){bytes, (size_t)count})) {
+        if (original->on_progress)
+            original->on_progress(original->context);
     }
-    close(from);
-    return error;
+    out.error = count < 0 ? errno : out.error;
+    free(bytes);
+    return finish(&out);
 }

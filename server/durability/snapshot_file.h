@@ -23,5 +23,11 @@ struct snapshot_order {
 /* Both return 0; or an errno, having removed the file. */
 int snapshot_file_write(const struct snapshot_order *order);
 
-/* For when that file, in the working directory, is such a snapshot already. */
-int snapshot_file_copy(const struct snapshot_order *order, const char *original);
+/* An RDB file of exactly the present data, to which nothing is being written. */
+struct snapshot_original {
+    int fd;
+    void (*on_progress)(void *context); /* may be NULL */
+    void *context;
+};
+int snapshot_file_copy(const struct snapshot_order *order,
+                       const struct snapshot_original *original);

@@ -8,13 +8,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "server/durability/snapshot_file.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/storage/log/disk.h"
 
 enum {
-    NAME_BYTES = 64
+    NAME_BYTES = 64,
+    FIRST_RESERVE_BYTES = 64 * 1024,
 };
 
 /* ---- Opening ---- */
@@ -264,12 +264,13 @@ static void mark_logger(void *logger) {
 }
 
 /* Writes the snapshot that goes with the logger's file, and makes those two the whole log. */
-static int rebase(struct store *store, uint32_t number, const char *copied, bool *may_be_named) {
+static int rebase(struct store *store, uint32_t number, const struct snapshot_original *original,
+                  bool *may_be_named) {
     struct log_name name = log_name(number, PART_SNAPSHOT);
     struct snapshot_order order = order_of(store, store->log.fd, name.text);
     order.opening = mark_logger;
     order.context = store->logger;
-    int error = copied ? snapshot_file_copy(&order, copied) : snapshot_file_write(&order);
+    int error = original ? snapshot_file_copy(&order, original) : snapshot_file_write(&order);
     if (error)
         return error;
 
@@ -284,7 +285,7 @@ static int rebase(struct store *store, uint32_t number, const char *copied, bool
     return commit_marked(store, &manifest);
 }
 
-int store_begin_log(struct store *store, const char *copied) {
+int store_begin_log(struct store *store, const struct snapshot_original *original) {
     int fd;
     int error = follow_directory(store);
     error = error ? error : prepare(store);
@@ -296,7 +297,7 @@ int store_begin_log(struct store *store, const char *copied) {
 
     logger_open(store->logger, fd, number, 0);
     bool may_be_named = false;
-    error = rebase(store, number, copied, &may_be_named);
+    error = rebase(store, number, original, &may_be_named);
     if (error) {
         logger_abandon(store->logger, error);
         if (!may_be_named)
@@ -309,7 +310,17 @@ int store_begin_log(struct store *store, const char *copied) {
     return 0;
 }
 
-/* Records go to a new file from just before the snapshot, so either manifest finds them all. */
+int store_begin_log_from(struct store *store, const char *name) {
+    struct snapshot_original original = {open(name, O_RDONLY | O_CLOEXEC)};
+    if (original.fd < 0)
+        return errno;
+    int error = store_begin_log(store, &original);
+    close(original.fd);
+    return error;
+}
+
+/* Records go to a new file from just before the snapshot, so either manifest finds them all. The
+ * logger gives up its reserve only for a file that has one. */
 int store_compact_log(struct store *store) {
     struct manifest manifest = store->log.manifest;
     manifest.last++;
@@ -319,7 +330,8 @@ int store_compact_log(struct store *store) {
     int error = disk_create(store->log.fd, log_name(manifest.last, PART_RECORDS).text, &fd);
     if (error)
         return error;
-    error = log_folder_commit(&store->log, &manifest);
+    error = disk_reserve(fd, 0, FIRST_RESERVE_BYTES);
+    error = error ? error : log_folder_commit(&store->log, &manifest);
     if (error) {
         close(fd);
         return error;

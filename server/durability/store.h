@@ -12,6 +12,7 @@
 
 #include "server/durability/logger.h"
 #include "server/durability/outside.h"
+#include "server/durability/snapshot_file.h"
 #include "server/storage/log/log_folder.h"
 
 /* The snapshot while it is written. Servers that share a folder add their process ids. */
@@ -63,9 +64,12 @@ int store_save(struct store *store, void (*opened)(void *context), void *context
 /* Goes on with the log that has been read as far as `end`. */
 int store_resume_log(struct store *store, struct log_end end);
 
-/* Starts a log in the place of any other. If `copied` is not NULL, it names a snapshot of exactly
- * the present data, to which nothing is being written. */
-int store_begin_log(struct store *store, const char *copied);
+/* Starts a log in the place of any other. Its snapshot is a copy of `original`, unless that is
+ * NULL. */
+int store_begin_log(struct store *store, const struct snapshot_original *original);
+
+/* The same, where the original is the file of that name. */
+int store_begin_log_from(struct store *store, const char *name);
 
 /* Replaces the records so far with a snapshot. The logger must be established. */
 int store_compact_log(struct store *store);

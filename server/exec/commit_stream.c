@@ -275,10 +275,16 @@ void commit_stream_pump(struct commit_stream *stream) {
     commit_stream_unlock(stream);
 }
 
-static bool try_to_pump(struct commit_stream *stream) {
+bool commit_stream_try_lock(struct commit_stream *stream) {
     if (pthread_mutex_trylock(&stream->mutex) != 0)
         return false;
     gather(stream);
+    return true;
+}
+
+static bool try_to_pump(struct commit_stream *stream) {
+    if (!commit_stream_try_lock(stream))
+        return false;
     commit_stream_unlock(stream);
     return true;
 }

@@ -73,6 +73,9 @@ void commit_stream_pump(struct commit_stream *stream);
 
 /* ---- For loops ---- */
 
+/* As commit_stream_lock(), unless another thread has the lock: it may be waiting for the disk. */
+bool commit_stream_try_lock(struct commit_stream *stream);
+
 /* Whether that record is safe, after pumping if that may help. If not, the inbox is asked to retry
  * when it is worth asking again. It never waits for another thread. */
 bool commit_stream_secure(struct commit_stream *stream, uint64_t sequence, struct inbox *inbox);

@@ -11,6 +11,7 @@ struct hub {
     _Atomic uint32_t screens;    /* see screens.h */
     _Atomic uint32_t conditions; /* see commands/conditions.h; set and cleared with |= and &= */
     _Atomic bool has_log_failed; /* so a record that is not safe may stay so for long */
+    _Atomic uint64_t flushes;    /* FLUSHALLs that have committed */
     struct commit_stream *stream;
     struct channels channels;
     struct waiters waiters;

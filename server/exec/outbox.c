@@ -71,6 +71,8 @@ static void set_ready_aside(struct outbox *outbox) {
             buffer_append(&outbox->ready, start, size);
         } else if (effect.kind == EFFECT_LOG) {
             buffer_append(&outbox->log_lines, start, size);
+        } else if (effect.kind == EFFECT_ALL_FLUSHED) {
+            outbox->effects.hub->flushes++;
         } else if (effect.kind != EFFECT_WRITE) {
             memmove(staged->data + staged->len, start, size);
             staged->len += size;

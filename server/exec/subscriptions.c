@@ -183,6 +183,7 @@ static void deliver_effect(void *context, const struct effect *effect, uint64_t 
     case EFFECT_DB_READY:
         effects_add(&delivery->executor->outbox.ready, effect);
         break;
+    case EFFECT_ALL_FLUSHED:
     case EFFECT_LOG:
     case EFFECT_WRITE: /* never posted */
         break;

@@ -52,14 +52,17 @@ static void destroy(struct ack_wait *wait) {
 }
 
 bool acks_review(struct node *node) {
-    bool should_ask = false;
+    bool should_ask = atomic_exchange(&node->wants_acks, false);
     bool someone_awaits_log = false;
     struct resp_writer reply = {.version = RESP2};
     pthread_mutex_lock(&node->mutex);
     for (struct link *link = node->ack_waits.next, *next; link != &node->ack_waits; link = next) {
         struct ack_wait *wait = container_of(link, struct ack_wait, link);
         next = link->next;
-        should_ask |= find_offset(node, wait) && wait->demand.replicas > 0;
+        bool is_found = find_offset(node, wait);
+        should_ask |= is_found && wait->demand.replicas > 0;
+        if (is_found && wait->demand.wants_own_disk) /* the first sync may have stopped at a gap */
+            durability_request_sync();
         reply.buffer.len = 0;
         bool is_met = assess(node, wait, &reply);
         if (deferred_reply(node->facts->hub, wait->waiter, buffer_slice(&reply.buffer), is_met))
@@ -102,9 +105,9 @@ void acks_wait(struct node *node, struct call *call, struct ack_demand demand) {
         return;
     if (demand.wants_own_disk)
         durability_request_sync();
-    if (has_offset && demand.replicas > 0)
-        source_ask_for_acks(&node->source);
-    if (awaits_log(&wait))
+    if (has_offset && demand.replicas > 0 && !source_try_to_ask_for_acks(&node->source))
+        node->wants_acks = true;
+    if (awaits_log(&wait) || node->wants_acks)
         bell_ring(&node->link_bell); /* on a primary that thread is free to poll */
 }
 

@@ -32,7 +32,7 @@ static bool take_turn(struct call *call) {
 
 static void promote(const char *reason) {
     role_promote(node);
-    durability_resume(); /* if a full sync had failed */
+    durability_resume(NULL); /* if a full sync had failed */
     log_notice("Now a primary, %s", reason);
 }
 

@@ -106,15 +106,19 @@ static bool on_function(void *context, struct slice code, struct buffer *reason)
 
 /* An empty line keeps the primary from timing the link out. If that fails the load is still worth
  * finishing, since the next link can resume from it. */
-static bool on_progress(void *context, const struct rdb_totals *so_far) {
+static void keep_alive(void *context) {
     struct download *download = context;
-    (void)so_far;
     if (clock_steady_ms() - download->kept_alive_ms >= KEEPALIVE_PERIOD_MS &&
         download->wire->fault[0] == '\0') {
         download->kept_alive_ms = clock_steady_ms();
         wire_send(download->wire, slice_of("\n"));
     }
-    return !download->node->link_bell.is_cancelled;
+}
+
+static bool on_progress(void *context, const struct rdb_totals *so_far) {
+    (void)so_far;
+    keep_alive(context);
+    return !((struct download *)context)->node->link_bell.is_cancelled;
 }
 
 /* Needs `turn`. */
@@ -124,6 +128,12 @@ static void set_loading(struct node *node, bool is_loading) {
         node->facts->hub->conditions |= CONDITION_LOADING;
     else
         node->facts->hub->conditions &= ~(uint32_t)CONDITION_LOADING;
+}
+
+/* The writers are the clients of a writable replica. */
+static void guard_data(struct node *node, bool is_up) {
+    guard_set(GUARD_NO_DATA, is_up);
+    stm_map_restart_writers(node->facts->map);
 }
 
 /* As a commit, so that watches break and transactions under way start again. */
@@ -164,12 +174,12 @@ static bool replace_data(struct download *download, struct timeline_id id, int64
     /* Work that was admitted ends on the old data, or it could open a snapshot of half the new. The
      * guard is for the scripts that take too long to wait for. */
     lull_await(node->facts, &node->link_bell.is_cancelled);
-    guard_set(GUARD_NO_DATA, true);
+    guard_data(node, true);
     durability_suspend();
     bool is_loaded = load(download);
-    guard_set(GUARD_NO_DATA, false);
     if (is_loaded)
-        durability_resume();
+        durability_resume(&(struct snapshot_original){download->spool, keep_alive, download});
+    guard_data(node, false);
 
     pthread_mutex_lock(&node->turn);
     if (is_loaded) {

@@ -9,6 +9,7 @@ enum {
     BATCH_COMMANDS = 32,
     ACK_PERIOD_MS = 1000,
     LOG_POLL_MS = 5,
+    FAILED_LOG_POLL_MS = 50,
     FAULT_LOG_PERIOD_MS = 1000,
 };
 
@@ -133,6 +134,18 @@ static bool acknowledge(struct follower *follower) {
     return wire_command(follower->wire, argv, follower->synced_offset >= 0 ? 5 : 3);
 }
 
+/* What it applied meanwhile would pile up in memory, and nobody could read those keys. */
+static bool outwait_failed_log(struct follower *follower) {
+    struct node *node = follower->node;
+    while (node->facts->hub->has_log_failed) {
+        if (node->link_bell.is_cancelled || !acknowledge(follower))
+            return false;
+        bell_wait(&node->link_bell, -1, 0, FAILED_LOG_POLL_MS);
+        follower->wire->heard_ms = clock_steady_ms();
+    }
+    return true;
+}
+
 static int ms_until_ack(const struct follower *follower) {
     int64_t left_ms = follower->acked_ms + ACK_PERIOD_MS - clock_steady_ms();
     return left_ms > 0 ? (int)left_ms : 0;
@@ -147,7 +160,7 @@ void follow_stream(struct node *node, struct wire *wire) {
                                 .syncing_offset = -1,
                                 .synced_offset = -1};
     wire->heard_ms = clock_steady_ms();
-    while (apply_input(&follower)) {
+    while (outwait_failed_log(&follower) && apply_input(&follower)) {
         bool awaits_log = mind_log(&follower);
         if (!acknowledge(&follower) ||
             !wire_listen(wire, awaits_log ? LOG_POLL_MS : ms_until_ack(&follower)) ||

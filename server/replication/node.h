@@ -60,6 +60,7 @@ struct node {
     pthread_mutex_t mutex;
     struct link feeds;
     struct link ack_waits;
+    _Atomic bool wants_acks; /* a loop could not ask for them itself */
 
     _Atomic uint64_t full_syncs;
     _Atomic uint64_t partial_syncs;

@@ -4,6 +4,7 @@
 
 #include "server/commands/table.h"
 #include "server/config/settings.h"
+#include "server/durability/durability.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/host/thread.h"
@@ -16,8 +17,7 @@
 #include "server/replication/role.h"
 
 enum {
-    LAST_WRITES_PATIENCE_MS = 1000,
-    LAST_WRITES_POLL_US = 1000,
+    LAST_WRITES_POLL_US = 1000
 };
 
 struct replication {
@@ -65,8 +65,10 @@ static bool start(struct server_facts *facts, void **state) {
     settings_follow("min-replicas-to-write", follow_conditions, node);
     settings_follow("min-replicas-max-lag", follow_conditions, node);
     struct endpoint primary = config_primary(facts->config);
-    if (primary.port >= 0)
+    if (primary.port >= 0) {
+        stm_map_keep_expired(facts->map, true);
         role_follow(node, &primary);
+    }
     role_update_conditions(node);
     *state = replication;
     return true;
@@ -116,11 +118,12 @@ static void tick(void *state) {
     acks_review(node);
 }
 
-/* Gives the replicas that are keeping up a moment to take the last writes. */
+/* Gives the replicas that are online `shutdown-timeout` to take the last writes. */
 static void let_feeds_finish(struct node *node) {
     commit_stream_pump(node->source.stream);
     int64_t end = timeline_state(&node->timeline).end;
-    int64_t deadline_ms = clock_steady_ms() + LAST_WRITES_PATIENCE_MS;
+    int64_t timeout_s = config_value(&node->facts->config->durability.shutdown_timeout_s);
+    int64_t deadline_ms = clock_steady_ms() + (durability_stops_now() ? 0 : timeout_s * 1000);
     source_ask_for_acks(&node->source);
     for (bool is_behind = true; is_behind && clock_steady_ms() < deadline_ms;) {
         is_behind = false;

@@ -5,6 +5,7 @@
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/replication/feeds.h"
+#include "server/script/libraries.h"
 #include "server/storage/rdb/save.h"
 
 static void set_condition(struct hub *hub, enum condition condition, bool holds) {
@@ -41,8 +42,11 @@ void role_set_link_state(struct node *node, enum link_state state) {
 static void unblock_everyone(struct hub *hub) {
     struct waiters *waiters = &hub->waiters;
     pthread_mutex_lock(&waiters->mutex);
-    while (!list_is_empty(&waiters->all)) {
-        struct waiter *waiter = container_of(waiters->all.next, struct waiter, in_all);
+    for (struct link *link = waiters->all.next, *next; link != &waiters->all; link = next) {
+        struct waiter *waiter = container_of(link, struct waiter, in_all);
+        next = link->next;
+        if (waiter->request.command->flags & CMD_ADMIN) /* a SAVE, say, goes on all the same */
+            continue;
         struct inbox *inbox = waiter->inbox;
         waiter->reply.buffer.len = 0;
         resp_error(&waiter->reply, "UNBLOCKED force unblock from blocking operation, instance "
@@ -64,7 +68,6 @@ static void take_role(struct node *node, const struct endpoint *primary) {
 
 void role_follow(struct node *node, const struct endpoint *primary) {
     bool was_primary = !node->is_replica;
-    stm_map_keep_expired(node->facts->map, true);
     take_role(node, primary);
     if (was_primary)
         unblock_everyone(node->facts->hub);
@@ -91,7 +94,9 @@ void role_promote(struct node *node) {
     take_role(node, &NO_ENDPOINT);
 }
 
+/* Expired keys are kept only from now: a write that found one absent must record its deletion. */
 static void raise_guard(void *map) {
+    stm_map_keep_expired(map, true);
     guard_set(GUARD_NO_WRITES, true);
     stm_map_restart_writers(map);
 }
@@ -101,10 +106,11 @@ bool role_fence(struct node *node) {
     struct stm_map *map = node->facts->map;
     if (!node_take_turn(node))
         return false;
-    stm_map_keep_expired(map, true);
     node->source.is_silent = true;
     if (!guard_is_up(GUARD_NO_WRITES))
         rdb_snapshot_close(rdb_snapshot_open(map, raise_guard, map));
     node_end_turn(node);
+    libraries_begin_change(); /* one that has passed the guard holds this until it is recorded */
+    libraries_end_change(0);
     return !node->source.is_on || source_drain(&node->source, &node->link_bell);
 }

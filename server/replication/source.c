@@ -93,8 +93,7 @@ uint32_t source_stop(struct source *source) {
 
 /* Under the stream's mutex, so that it cannot come after source_stop(), nor after the drain that
  * follows silencing. */
-static void inject(struct source *source, const char *command) {
-    commit_stream_lock(source->stream);
+static void inject_and_unlock(struct source *source, const char *command) {
     if (source->is_on && !source->is_silent) {
         release_pending(source);
         timeline_append(source->timeline, slice_of(command));
@@ -103,11 +102,22 @@ static void inject(struct source *source, const char *command) {
 }
 
 void source_ping(struct source *source) {
-    inject(source, "*1\r\n$4\r\nPING\r\n");
+    commit_stream_lock(source->stream);
+    inject_and_unlock(source, "*1\r\n$4\r\nPING\r\n");
 }
 
+static const char request_for_acks[] = "*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n";
+
 void source_ask_for_acks(struct source *source) {
-    inject(source, "*3\r\n$8\r\nREPLCONF\r\n$6\r\nGETACK\r\n$1\r\n*\r\n");
+    commit_stream_lock(source->stream);
+    inject_and_unlock(source, request_for_acks);
+}
+
+bool source_try_to_ask_for_acks(struct source *source) {
+    if (!commit_stream_try_lock(source->stream))
+        return false;
+    inject_and_unlock(source, request_for_acks);
+    return true;
 }
 
 static bool await_record(struct source *source, uint64_t sequence, struct bell *bell) {

@@ -36,6 +36,9 @@ uint32_t source_stop(struct source *source);
 void source_ping(struct source *source);
 void source_ask_for_acks(struct source *source);
 
+/* For a loop. Returns false where that would have to wait. */
+bool source_try_to_ask_for_acks(struct source *source);
+
 /* Waits until the commits so far are in the timeline. Returns false if the bell is cancelled. */
 bool source_drain(struct source *source, struct bell *bell);
 

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
+#include "server/commands/conditions.h"
+#include "server/commands/guard.h"
 #include "server/commands/record.h"
 #include "server/durability/durability.h"
 #include "server/host/clock.h"
@@ -73,10 +75,15 @@ static bool prepare(struct upload *upload) {
     struct node *node = feed->node;
     source_claim(&node->source);
     pthread_mutex_lock(&node->turn);
-    open_snapshot(upload);
+    bool was_loading = guard_is_up(GUARD_NO_DATA); /* DEBUG RELOAD takes no turn */
+    if (!was_loading)
+        open_snapshot(upload);
+    bool is_loading = was_loading || guard_is_up(GUARD_NO_DATA);
     pthread_mutex_unlock(&node->turn);
     bool is_attached = source_settle(&node->source, &feed->reader);
 
+    if (is_loading)
+        return refuse(feed, conditions_refusal(CONDITION_LOADING, 0, CMD_LOADING));
     if (upload->snapshot == NULL || !(is_attached || feed->terms.wants_only_snapshot))
         return refuse(feed, "NOMASTERLINK Can't SYNC while not connected with my master");
     if (is_attached && !feed->terms.knows_field_deadlines &&

@@ -80,7 +80,7 @@ def test_a_background_save_is_of_the_moment_of_its_reply(home, new_home):
     run.call("MSET", *(word for n in range(3000) for word in (n, "old")))
     assert run.info("rdb_changes_since_last_save") == "3000"
     with run.disk.being("slow"):
-        replies = run.client.pipeline([("BGSAVE",), ("SET", 0, "new"), ("FLUSHALL",)])
+        replies = run.client.pipeline([("BGSAVE",), ("SET", 0, "new"), ("FLUSHDB",)])
         assert replies == [Simple("Background saving started"), OK, OK]
         assert run.info("rdb_bgsave_in_progress") == "1"
         for command in ("SAVE", "BGSAVE"):
@@ -100,6 +100,28 @@ def test_a_save_rule_fires_once_there_are_enough_changes(home, new_home):
     run.call("MSET", "a", 1, "b", 2)
     run.await_info("rdb_changes_since_last_save", 0)
     assert snapshot_of(home, new_home).call("DBSIZE") == 2
+
+
+def test_flushall_is_saved_when_there_is_no_log(home):
+    run = home.start("--appendonly", "no")
+    run.client.pipeline([("SET", "k", 1), ("SAVE",), ("FLUSHALL",)])
+    run.await_info("rdb_changes_since_last_save", 0)
+    run.kill()
+    assert home.start().call("DBSIZE") == 0
+
+
+def test_turning_the_log_on_is_answered_once_it_is_in_force(home):
+    run = home.start("--appendonly", "no")
+    run.call("SET", "k", 1)
+    operator = run.connect()
+    with run.disk.being("slow"):
+        operator.send("CONFIG", "SET", "appendonly", "yes")
+        run.disk.await_waiting()
+        assert run.call("INCR", "k") == 2
+        assert operator.is_silent(0)
+    assert operator.read() == OK
+    run.kill()
+    assert home.start().call("GET", "k") == b"2"
 
 
 def test_the_log_is_compacted_when_it_has_grown(home):
@@ -191,6 +213,23 @@ def test_debug_reload_loses_no_write_and_the_log_follows_it(home):
     assert run.call("DEBUG", "RELOAD", "NOSAVE").code == "ERR"
     run.kill()
     assert home.start().numbers("count", "unsaved", "after") == [len(counts), 0, 1]
+
+
+def test_debug_reload_loses_no_write_of_a_script_that_it_does_not_wait_for(home):
+    run = home.start("--appendonly", "no", "--busy-reply-threshold", 1)
+    writer, reloader = run.connect(), run.connect()
+    script = """
+        local function now() local t = redis.call('TIME') return t[1] + t[2] / 1e6 end
+        redis.call('SET', 'k', 1)
+        local ending = now() + 0.2
+        while now() < ending do end"""
+    writer.send("EVAL", script, 0)
+    with run.disk.being("slow"):
+        reloader.send("DEBUG", "RELOAD")
+        run.disk.await_waiting()
+        reply = writer.read()
+    assert reloader.read() == OK
+    assert run.call("EXISTS", "k") == (not isinstance(reply, Error))
 
 
 def test_the_other_debug_subcommands(home):

@@ -121,11 +121,12 @@ def test_a_folder_has_one_server_unless_all_are_pure_caches(home, new_home):
 
     shared = new_home()
     caches = [shared.start("--save", "") for _ in range(2)]
-    caches[0].client.configure("appendonly", "yes")
-    caches[0].await_info("aof_last_bgrewrite_status", "err")
+    assert caches[0].call("CONFIG", "SET", "appendonly", "yes").code == "MISCONF"
+    assert caches[0].call("SET", "k", 1).code == "MISCONF"
     assert shared.files() == {}
     caches[1].stop()
     caches[0].await_chores()
+    assert caches[0].call("DEL", "k") == 0
     assert "capr-log/manifest" in shared.files()
 
 

@@ -170,6 +170,15 @@ def test_a_failed_snapshot_stops_writes_and_shutdowns_until_one_succeeds(home):
     assert home.start().call("GET", "k") == b"5"
 
 
+def test_a_shutdown_is_refused_while_the_log_cannot_be_synced(home):
+    run = home.start("--save", "", "--appendonly", "yes", "--appendfsync", "no")
+    run.call("SET", "k", 1)
+    with run.disk.being("unsynced"):
+        assert run.call("SHUTDOWN") == SHUTDOWN_REFUSED
+    run.shut_down()
+    assert home.start().call("GET", "k") == b"1"
+
+
 def test_a_last_snapshot_that_fails_shows_in_the_exit_status(home):
     run = home.start()
     run.call("SET", "k", 1)

@@ -64,7 +64,7 @@ class Life:
 
     def switch_on(self):
         self.write(is_logged=False)
-        self.run.finish("CONFIG", "SET", "appendonly", "yes")
+        wait_until(lambda: self.run.call("CONFIG", "SET", "appendonly", "yes") == OK, "it logs")
         self.promise()
 
     def stages(self):

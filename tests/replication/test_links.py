@@ -140,6 +140,22 @@ def test_a_primary_that_stops_hands_over_its_last_writes(start):
     assert replica.call("DBSIZE") == 100
 
 
+@pytest.mark.parametrize("options", [(), ("NOW",)])
+def test_a_shutdown_waits_for_a_replica_that_is_behind_unless_told_not_to(start, options):
+    primary = start("capr", "--shutdown-timeout", 3600)
+    replica = start("capr").follow(primary)
+    assert primary.call("WAIT", 1, 0) == 1
+    with replica.frozen():
+        primary.client.pipeline([["SET", n, "x" * 1_000_000] for n in range(20)])
+        primary.client.send("SHUTDOWN", *options)
+        assert primary.client.read_until_closed() == b""
+        if options:
+            primary.server.stop()
+        assert (primary.server.process.poll() is None) == (not options)
+    primary.server.stop()
+    assert (replica.call("DBSIZE") == 20) == (not options)
+
+
 @pytest.mark.parametrize("kinds", ["redis capr redis", "capr capr capr", "capr redis capr"])
 def test_a_chain_passes_the_stream_on(start, kinds):
     top, middle, bottom = (start(kind) for kind in kinds.split())

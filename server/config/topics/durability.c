@@ -184,6 +184,8 @@ const struct setting settings_durability[] = {
     {"stop-writes-on-bgsave-error", &kind_boolean, "yes", SETTING_LIVE,
      FIELD(durability.stops_writes_on_error),
      .help = "Whether writes are refused while there are save rules and saving fails."},
+    {"shutdown-timeout", &kind_integer, "10", SETTING_LIVE, FIELD(durability.shutdown_timeout_s), 0,
+     INT32_MAX, .help = "How many seconds a shutdown waits for replicas that are behind."},
     {"shutdown-on-sigint", &kind_options, "default", SETTING_LIVE, FIELD(durability.on_sigint),
      .help = "SHUTDOWN's options for SIGINT: default, save, nosave, now, force."},
     {"shutdown-on-sigterm", &kind_options, "default", SETTING_LIVE, FIELD(durability.on_sigterm),
