@@ -4,7 +4,9 @@
 #include "server/commands/argument.h"
 #include "server/commands/guard.h"
 #include "server/commands/record.h"
+#include "server/exec/deferred.h"
 #include "server/exec/executor.h"
+#include "server/exec/handoff.h"
 #include "server/exec/session.h"
 #include "server/exec/workers.h"
 #include "server/host/clock.h"
@@ -39,9 +41,93 @@ static void end_change(struct call *call) {
         session_await(session, libraries_awaited());
 }
 
-static void reply_why(struct call *call, struct buffer *why) {
-    resp_error(call->out, "%s", why->data);
-    buffer_free(why);
+/* Libraries on their way in. Compiling them can take long, so a worker does that if it may. */
+struct addition {
+    struct job job;
+    struct arena memory;
+    struct slice payload; /* of RESTORE; for LOAD its `data` is NULL */
+    struct slice *codes;
+    size_t count;
+    enum library_policy policy;
+
+    struct script **libraries;
+    size_t compiled;
+    struct buffer why;
+};
+
+static struct addition *create_addition(enum library_policy policy) {
+    struct addition *addition = mem_alloc_zeroed(1, sizeof *addition);
+    addition->policy = policy;
+    return addition;
+}
+
+static struct slice keep(struct addition *addition, struct slice text) {
+    text.data = memcpy(arena_alloc(&addition->memory, text.len + 1), text.data, text.len);
+    return text;
+}
+
+static void destroy_addition(struct addition *addition) {
+    while (addition->compiled)
+        script_release(addition->libraries[--addition->compiled]);
+    free(addition->libraries);
+    arena_free(&addition->memory);
+    buffer_free(&addition->why);
+    free(addition);
+}
+
+static bool compile_all(struct job *job, struct stm_thread *worker) {
+    struct addition *addition = container_of(job, struct addition, job);
+    (void)worker;
+    addition->libraries = mem_alloc((addition->count + 1) * sizeof *addition->libraries);
+    for (size_t i = 0; i < addition->count && i == addition->compiled; i++) {
+        addition->libraries[i] = libraries_compile(addition->codes[i], &addition->why);
+        addition->compiled += addition->libraries[i] != NULL;
+    }
+    return true;
+}
+
+static void install(struct call *call, struct addition *addition) {
+    if (!libraries_add(addition->libraries, addition->count, addition->policy, &addition->why)) {
+        resp_error(call->out, "%s", addition->why.data);
+    } else if (addition->payload.data) {
+        RECORD(call, slice_of("FUNCTION"), slice_of("RESTORE"), addition->payload,
+               slice_of(addition->policy == LIBRARIES_FLUSH ? "FLUSH" : "REPLACE"));
+        resp_ok(call->out);
+    } else {
+        RECORD(call, slice_of("FUNCTION"), slice_of("LOAD"), slice_of("REPLACE"), *addition->codes);
+        resp_bulk(call->out, addition->libraries[0]->name);
+    }
+}
+
+static void conclude(struct call *call, struct addition *addition) {
+    if (addition->compiled < addition->count) {
+        resp_error(call->out, "%s", addition->why.data);
+    } else if (begin_change(call)) {
+        install(call, addition);
+        end_change(call);
+    }
+    destroy_addition(addition);
+}
+
+static void conclude_on_loop(struct job *job) {
+    struct session *session = job->session;
+    struct call call = {.out = &session->out,
+                        .config = job->config,
+                        .session = session,
+                        .db = session->db,
+                        .effects = &session->executor->outbox.effects};
+    conclude(&call, container_of(job, struct addition, job));
+}
+
+static void add(struct call *call, struct addition *addition) {
+    static const struct job_kind compilation = {.run = compile_all, .finish = conclude_on_loop};
+    if (deferred_is_allowed(call)) {
+        addition->job.kind = &compilation;
+        handoff_send(call->session->executor, call->session, &addition->job);
+    } else {
+        compile_all(&addition->job, NULL);
+        conclude(call, addition);
+    }
 }
 
 static void run_load(struct call *call) {
@@ -53,21 +139,10 @@ static void run_load(struct call *call) {
             return;
         }
     }
-    struct buffer why = {0};
-    struct script *library = libraries_compile(call_arg(call, last), &why);
-    if (library == NULL) {
-        reply_why(call, &why);
-    } else if (begin_change(call)) {
-        if (libraries_add(&library, 1, last > 2 ? LIBRARIES_REPLACE : LIBRARIES_APPEND, &why)) {
-            RECORD(call, slice_of("FUNCTION"), slice_of("LOAD"), slice_of("REPLACE"),
-                   library->source);
-            resp_bulk(call->out, library->name);
-        } else {
-            reply_why(call, &why);
-        }
-        end_change(call);
-    }
-    script_release(library);
+    struct addition *addition = create_addition(last > 2 ? LIBRARIES_REPLACE : LIBRARIES_APPEND);
+    addition->codes = arena_alloc(&addition->memory, sizeof *addition->codes);
+    addition->codes[addition->count++] = keep(addition, call_arg(call, last));
+    add(call, addition);
 }
 
 static void run_delete(struct call *call) {
@@ -116,46 +191,20 @@ static bool parse_policy(struct call *call, enum library_policy *policy) {
     return true;
 }
 
-static void restore(struct call *call, const struct slice *codes, size_t count,
-                    enum library_policy policy) {
-    struct buffer why = {0};
-    struct script **libraries = mem_alloc((count + 1) * sizeof *libraries);
-    size_t compiled = 0;
-    for (; compiled < count; compiled++) {
-        libraries[compiled] = libraries_compile(codes[compiled], &why);
-        if (libraries[compiled] == NULL)
-            break;
-    }
-    if (compiled < count) {
-        reply_why(call, &why);
-    } else if (begin_change(call)) {
-        if (libraries_add(libraries, count, policy, &why)) {
-            RECORD(call, slice_of("FUNCTION"), slice_of("RESTORE"), call_arg(call, 2),
-                   slice_of(policy == LIBRARIES_FLUSH ? "FLUSH" : "REPLACE"));
-            resp_ok(call->out);
-        } else {
-            reply_why(call, &why);
-        }
-        end_change(call);
-    }
-    while (compiled)
-        script_release(libraries[--compiled]);
-    free(libraries);
-}
-
 static void run_restore(struct call *call) {
     enum library_policy policy;
     if (!parse_policy(call, &policy))
         return;
-    struct arena arena = {0};
-    struct slice *codes;
-    size_t count;
-    const char *error = rdb_functions_parse(call_arg(call, 2), &arena, &codes, &count);
-    if (error)
+    struct addition *addition = create_addition(policy);
+    addition->payload = keep(addition, call_arg(call, 2));
+    const char *error = rdb_functions_parse(addition->payload, &addition->memory, &addition->codes,
+                                            &addition->count);
+    if (error) {
         resp_error(call->out, "%s", error);
-    else
-        restore(call, codes, count, policy);
-    arena_free(&arena);
+        destroy_addition(addition);
+    } else {
+        add(call, addition);
+    }
 }
 
 /* ---- Looking ---- */

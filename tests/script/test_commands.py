@@ -131,13 +131,13 @@ def test_what_takes_too_long_to_load_is_refused_while_others_go_on(start_server)
     for request, ending in [
         (("EVAL", quadratic, 0), "it takes too long"),
         (("SCRIPT", "LOAD", quadratic), "it takes too long"),
+        (("FUNCTION", "LOAD", library("while true do end")), "LOAD timeout"),
     ]:
         client.send(*request)
         shown = f"cmd={request[0].lower()}".encode()
         wait_until(lambda shown=shown: shown in other.call("CLIENT", "LIST"), "it has begun")
         assert client.is_silent(0)
         assert client.read().text.endswith(ending)
-    assert "LOAD timeout" in client.call("FUNCTION", "LOAD", library("while true do end")).text
 
 
 def test_no_loop_compiles_what_is_slow_to_load(start_server):
