@@ -6,6 +6,7 @@
 #include "server/exec/handoff.h"
 #include "server/exec/monitors.h"
 #include "server/exec/multi.h"
+#include "server/exec/pipeline.h"
 #include "server/exec/screens.h"
 #include "server/exec/short_run.h"
 #include "server/exec/subscriptions.h"
@@ -222,14 +223,44 @@ __attribute__((noinline)) static void dispatch_screened(struct session *session,
     end_request(session);
 }
 
-void dispatch(struct session *session, const struct request *request) {
-    session->last_command = request->command;
-    if (__builtin_expect(session->screens | session->executor->screens, 0))
+/* The commonest case, with nothing in it that could close the session but its effects. */
+static inline bool run_plain(struct session *session, const struct request *request,
+                             struct tally *tally) {
+    struct stm_txn *txn = short_run_begin(session, request, 1, NULL);
+    if (txn == NULL) {
+        session->refusals = 1;
+        return false;
+    }
+    size_t start = session->out.buffer.len;
+    short_run_call(session, request, txn, NULL);
+    tally_count(tally, &session->out.buffer, start);
+    if (__builtin_expect(session->executor->outbox.effects.staged.len != 0, 0)) {
+        short_run_end_with_effects(session, txn);
+        return session->errand == NULL;
+    }
+    stm_short_end(txn);
+    return true;
+}
+
+static inline bool is_plain(const struct session *session, const struct command *command) {
+    return command->route == ROUTE_SHORT && !(command->flags & CMD_BLOCKING) && !session->queue &&
+           session->refusals == 0;
+}
+
+bool dispatch(struct session *session, const struct request *request) {
+    const struct command *command = session->last_command = request->command;
+    if (__builtin_expect(session->screens | session->executor->screens, 0)) {
         dispatch_screened(session, request);
-    else if (is_well_formed(request))
-        queue_or_run(session, request);
-    else
+    } else if (!is_well_formed(request)) {
         refuse(session, request);
+    } else {
+        struct tally *tally =
+            is_plain(session, command) ? meter_tally(meter_of(session), command) : NULL;
+        if (__builtin_expect(tally && !tally_is_due(tally), 1))
+            return run_plain(session, request, tally);
+        queue_or_run(session, request);
+    }
+    return pipeline_is_open(session);
 }
 
 void dispatch_before_late_reply(struct session *session) {

@@ -3,8 +3,8 @@
 
 #include "server/exec/session.h"
 
-/* Afterwards the session may be unable to take another: see pipeline_is_open(). */
-void dispatch(struct session *session, const struct request *request);
+/* Returns whether the session can take another: see pipeline_is_open(). */
+bool dispatch(struct session *session, const struct request *request);
 
 /* Around whatever writes the reply to a request that went to a worker, or blocked. */
 void dispatch_before_late_reply(struct session *session);

@@ -81,8 +81,8 @@ static bool run_batch(const struct batch *batch, struct session *session, size_t
     size_t ran = 0;
     bool may_go_on;
     do {
-        dispatch(session, &batch->requests[ran++]);
-        may_go_on = pipeline_is_open(session) && session->out.buffer.len <= output_limit;
+        may_go_on =
+            dispatch(session, &batch->requests[ran++]) && session->out.buffer.len <= output_limit;
     } while (may_go_on && ran < batch->count);
 
     ran -= session->must_retry;

@@ -40,8 +40,10 @@ bool short_run_is_starving(const struct session *session);
 
 /* Calls the handler, for the session, and counts it. `txn` is NULL for one routed to the loop, and
  * `wait` is NULL unless it may block. */
-static inline void short_run_call(struct session *session, const struct request *request,
-                                  struct stm_txn *txn, struct wait *wait) {
+__attribute__((always_inline)) static inline void short_run_call(struct session *session,
+                                                                 const struct request *request,
+                                                                 struct stm_txn *txn,
+                                                                 struct wait *wait) {
     struct executor *executor = session->executor;
     struct call call = {*request,
                         &session->out,
@@ -55,7 +57,7 @@ static inline void short_run_call(struct session *session, const struct request 
     if (txn == NULL && monitoring_is_on())
         monitors_note_loop_command(session, request);
     session->db = call.db;
-    stats_add(&executor->stats, STAT_COMMANDS, !session->must_retry);
+    stats_add(&executor->stats, STAT_COMMANDS, txn || !session->must_retry);
     stats_add(&executor->stats, STAT_KEYSPACE_HITS, call.hits);
     stats_add(&executor->stats, STAT_KEYSPACE_MISSES, call.misses);
 }
