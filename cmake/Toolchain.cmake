@@ -30,6 +30,8 @@ elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
   # GCC clears a struct of a hundred bytes with `rep stos`, which takes as long as a hash lookup.
   if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
     add_compile_options(-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign)
+    # Without this a prefetch for writing fetches a shared line, and the write misses again.
+    add_compile_options(-mprfchw)
   endif()
   # A request crosses five libraries; link-time optimisation makes those calls free.
   if(NOT DEFINED CMAKE_INTERPROCEDURAL_OPTIMIZATION)

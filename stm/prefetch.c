@@ -2,6 +2,10 @@
  * once lets the misses of a level overlap. */
 #include "stm/stripes.h"
 
+enum {
+    GROUP_KEYS = 32
+};
+
 static const struct table *table_for(const struct stm_map *map, const struct stm_key *key) {
     return &map_space(map, key->db)->tables[stripe_of(key->hash)];
 }
@@ -16,16 +20,28 @@ static void prefetch_slots(const struct table *table, uint32_t tag) {
     __builtin_prefetch((const void *)(home + CACHE_LINE_BYTES / 2)); /* a probe often runs on */
 }
 
-/* Reading a slot does need the lock, since its array may be being freed. */
-static void prefetch_entry(struct stm_thread *thread, const struct stm_key *key) {
+/* The likely entry's address, or 0. Reading a slot does need the lock, since its array may be being
+ * freed. */
+static uintptr_t locate_entry(struct stm_thread *thread, const struct stm_key *key) {
     if (!latch_try(&map_stripe(thread->map, key->hash)->latch, thread->holder))
-        return;
+        return 0;
     uint64_t slot = *table_seek(table_for(thread->map, key), tag_of(key->hash));
     stripe_unlock(thread->map, stripe_of(key->hash));
-    if (slot && slot_tag(slot) == tag_of(key->hash)) {
-        uintptr_t entry = (uintptr_t)slot_entry(slot);
-        __builtin_prefetch((const void *)entry);
-        __builtin_prefetch((const void *)(entry + CACHE_LINE_BYTES * 3 / 4 - 1));
+    return slot_tag(slot) == tag_of(key->hash) ? (uintptr_t)slot_entry(slot) : 0;
+}
+
+/* All the locking comes first: an atomic operation waits for the page walk of any prefetch before
+ * it, so the walks would take turns. */
+static void prefetch_entries(struct stm_thread *thread, const struct stm_key *keys, size_t count) {
+    uintptr_t entries[GROUP_KEYS];
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++) {
+        entries[found] = locate_entry(thread, &keys[i]);
+        found += entries[found] != 0;
+    }
+    for (size_t i = 0; i < found; i++) {
+        __builtin_prefetch((const void *)entries[i], 1);
+        __builtin_prefetch((const void *)(entries[i] + CACHE_LINE_BYTES * 3 / 4 - 1));
     }
 }
 
@@ -44,6 +60,6 @@ void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t 
         __builtin_prefetch(&map->stamps[stripe_of(keys[i].hash)]);
     for (size_t i = 0; i < count; i++)
         prefetch_slots(table_for(map, &keys[i]), tag_of(keys[i].hash));
-    for (size_t i = 0; i < count; i++)
-        prefetch_entry(thread, &keys[i]);
+    for (size_t i = 0; i < count; i += GROUP_KEYS)
+        prefetch_entries(thread, keys + i, count - i < GROUP_KEYS ? count - i : GROUP_KEYS);
 }

@@ -23,13 +23,25 @@ static struct slice client_names[MAX_COMMANDS]; /* empty for one that clients ca
 static struct slot client_slots[INDEX_SLOTS];
 static struct slot original_slots[INDEX_SLOTS];
 
-static uint64_t lowered_prefix(struct slice name) {
-    uint64_t prefix = 0;
-    for (size_t i = 0; i < name.len && i < PREFIX_BYTES; i++) {
-        unsigned char c = (unsigned char)name.data[i];
-        prefix = prefix << 8 | c | (unsigned)(c - (unsigned)'A' < 26) << 5;
-    }
-    return prefix;
+/* All of a short name's bytes, some perhaps twice, in loads of a fixed size. */
+static inline uint64_t prefix_of(struct slice name) {
+    const unsigned char *bytes = (const unsigned char *)name.data;
+    size_t len = name.len < PREFIX_BYTES ? name.len : PREFIX_BYTES;
+    uint32_t head, tail;
+    if (len < sizeof head)
+        return len ? bytes[0] | bytes[len / 2] << 8 | bytes[len - 1] << 16 : 0;
+    memcpy(&head, bytes, sizeof head);
+    memcpy(&tail, bytes + len - sizeof tail, sizeof tail);
+    return (uint64_t)tail << 32 | head;
+}
+
+/* Each sum carries into the top bit of those bytes that have reached its letter. */
+static inline uint64_t lowered_prefix(struct slice name) {
+    const uint64_t each = UINT64_C(0x0101010101010101);
+    uint64_t prefix = prefix_of(name);
+    uint64_t ascii = prefix & 0x7f * each;
+    uint64_t capitals = (ascii + (0x80 - 'A') * each) & ~(ascii + (0x7f - 'Z') * each) & ~prefix;
+    return prefix | (capitals & 0x80 * each) >> 2;
 }
 
 /* The name's slot, or the empty one where it would go. */

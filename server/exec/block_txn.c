@@ -15,6 +15,9 @@ static void prefetch_from(struct job *job, size_t first) {
     size_t index = first;
     for (; index < job->block.count && count < PREFETCH_COMMANDS; index++) {
         const struct request *request = &job->block.requests[index];
+        /* The loop wrote these, on another core. */
+        __builtin_prefetch(request->argv);
+        __builtin_prefetch(request->argv + request->argc);
         if (request->command->keys.first) {
             keys[count].hash = request->first_key_hash;
             keys[count++].db = job->results[first].db;
