@@ -20,7 +20,7 @@ static void use_chunk(struct arena *arena, struct arena_chunk *chunk) {
     arena->room = chunk->size - sizeof *chunk;
 }
 
-void arena_add_chunk(struct arena *arena, size_t size) {
+__attribute__((noinline)) void arena_add_chunk(struct arena *arena, size_t size) {
     size_t total = arena->chunks ? arena->chunks->size * 2 : FIRST_CHUNK_BYTES;
     if (total > FULL_CHUNK_BYTES)
         total = FULL_CHUNK_BYTES;

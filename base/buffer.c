@@ -8,7 +8,7 @@ enum {
     MIN_CAPACITY = 128
 };
 
-void buffer_grow(struct buffer *buffer, size_t extra) {
+__attribute__((noinline)) void buffer_grow(struct buffer *buffer, size_t extra) {
     size_t needed = buffer->len + extra;
     size_t doubled = buffer->capacity ? buffer->capacity * 2 : MIN_CAPACITY;
     buffer->capacity = needed > doubled ? needed : doubled;

@@ -35,7 +35,8 @@ void *mem_map_pages(size_t size) {
     return checked(pages == MAP_FAILED ? NULL : pages, size);
 }
 
-void *mem_grow(void *array, size_t *capacity, size_t needed, size_t item_size) {
+__attribute__((noinline)) void *mem_grow(void *array, size_t *capacity, size_t needed,
+                                         size_t item_size) {
     size_t grown = *capacity ? *capacity : 16;
     while (grown < needed)
         grown *= 2;

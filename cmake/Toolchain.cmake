@@ -33,6 +33,7 @@ elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     # Without this a prefetch for writing fetches a shared line, and the write misses again.
     add_compile_options(-mprfchw)
   endif()
+  add_compile_options(-fno-plt) # a jump fewer in each call to memcpy() and its kind
   # A request crosses five libraries; link-time optimisation makes those calls free.
   if(NOT DEFINED CMAKE_INTERPROCEDURAL_OPTIMIZATION)
     include(CheckIPOSupported)

@@ -6,7 +6,8 @@
 #include "protocol/words.h"
 
 enum {
-    SMALLEST_ARGUMENT_BYTES = sizeof "$0\r\n\r\n" - 1
+    SMALLEST_ARGUMENT_BYTES = sizeof "$0\r\n\r\n" - 1,
+    MOST_USUAL_DIGITS = 4,
 };
 
 /* A line such as "*3" or "$5". */
@@ -53,18 +54,36 @@ read_any_length(struct resp_parser *parser, const char *at, const char *end, cha
     return line;
 }
 
-/* Nearly every length has one or two digits. */
+/* Nearly every length has a few digits and no sign. Returns what follows the line, or NULL if it is
+ * of any other sort or too near the end. */
+static inline const char *read_usual_length(const char *at, const char *end, char type,
+                                            size_t *value) {
+    if (end - at < MOST_USUAL_DIGITS + 3 || at[0] != type)
+        return NULL;
+    *value = (unsigned char)at[1] - (unsigned)'0';
+    if (*value > 9)
+        return NULL;
+    if (at[2] == '\r')
+        return at + 4;
+    if (*value == 0)
+        return NULL;
+    for (int i = 2; i <= MOST_USUAL_DIGITS; i++) {
+        unsigned digit = (unsigned char)at[i] - (unsigned)'0';
+        if (digit > 9)
+            return NULL;
+        *value = *value * 10 + digit;
+        if (at[i + 1] == '\r')
+            return at + i + 3;
+    }
+    return NULL;
+}
+
 static inline struct length_line read_length(struct resp_parser *parser, const char *at,
                                              const char *end, char type) {
-    if (end - at >= 5 && at[0] == type) {
-        unsigned first = (unsigned char)at[1] - (unsigned)'0';
-        unsigned second = (unsigned char)at[2] - (unsigned)'0';
-        if (first <= 9 && at[2] == '\r')
-            return (struct length_line){RESP_COMPLETE, first, at + 4};
-        if (first - 1 <= 8 && second <= 9 && at[3] == '\r')
-            return (struct length_line){RESP_COMPLETE, first * 10 + second, at + 5};
-    }
-    return read_any_length(parser, at, end, type);
+    size_t value;
+    const char *next = read_usual_length(at, end, type, &value);
+    return next ? (struct length_line){RESP_COMPLETE, (int64_t)value, next}
+                : read_any_length(parser, at, end, type);
 }
 
 /* Reads `count` bulk strings from `*offset` on, into `argv` unless that is NULL. */
@@ -139,13 +158,43 @@ static enum resp_status parse_inline(struct resp_parser *parser, struct slice in
     return RESP_COMPLETE;
 }
 
-enum resp_status resp_parse(struct resp_parser *parser, struct slice input, struct arena *arena,
-                            struct resp_request *request) {
+__attribute__((noinline)) static enum resp_status parse_any(struct resp_parser *parser,
+                                                            struct slice input, struct arena *arena,
+                                                            struct resp_request *request) {
     if (input.len == 0)
         return RESP_INCOMPLETE;
     if (input.data[0] == '*')
         return parse_array(parser, input, arena, request);
     return parse_inline(parser, input, arena, request);
+}
+
+/* A shortcut for a whole array with usual lengths. It leaves all else, errors too, to parse_any().
+ */
+static inline bool parse_usual(size_t max_bulk_bytes, struct slice input, struct arena *arena,
+                               struct resp_request *request) {
+    const char *end = input.data + input.len;
+    size_t argc, len;
+    const char *at = read_usual_length(input.data, end, '*', &argc);
+    if (at == NULL || argc * SMALLEST_ARGUMENT_BYTES > (size_t)(end - at))
+        return false;
+    struct slice *argv = arena_alloc(arena, argc * sizeof *argv);
+    for (size_t i = 0; i < argc; i++) {
+        at = read_usual_length(at, end, '$', &len);
+        if (at == NULL || len > max_bulk_bytes || len + 2 > (size_t)(end - at))
+            return false;
+        argv[i] = (struct slice){at, len};
+        at += len + 2;
+    }
+    *request = (struct resp_request){.argv = argv, .argc = argc, .size = (size_t)(at - input.data)};
+    return true;
+}
+
+enum resp_status resp_parse(struct resp_parser *parser, struct slice input, struct arena *arena,
+                            struct resp_request *request) {
+    if (input.len && parser->arguments_left == 0 &&
+        parse_usual(parser->max_bulk_bytes, input, arena, request))
+        return RESP_COMPLETE;
+    return parse_any(parser, input, arena, request);
 }
 
 enum resp_status resp_parse_small(struct resp_parser *parser, struct slice input,

@@ -10,7 +10,7 @@ static void note_stripe(struct stm_txn *txn, uint32_t stripe) {
 }
 
 /* The stripe may have been changed at a later time than the transaction's, so that moves on. */
-void brief_take_stripe(struct stm_txn *txn, uint32_t stripe) {
+__attribute__((noinline)) void brief_take_stripe(struct stm_txn *txn, uint32_t stripe) {
     bool is_in_order = stripe >= txn->attempt.stripes_end;
     if (is_in_order ? !stripe_lock_or_park(txn->thread, stripe)
                     : !latch_try(&txn->map->stripes[stripe].latch, txn->thread->holder))

@@ -105,8 +105,9 @@ static inline struct stm_entry *initialise(struct stm_entry *entry, uint32_t ref
     return entry;
 }
 
-struct stm_entry *entry_create(struct slice name, struct stm_shape shape, int64_t now_ms,
-                               const struct stm_entry *original) {
+__attribute__((noinline)) struct stm_entry *entry_create(struct slice name, struct stm_shape shape,
+                                                         int64_t now_ms,
+                                                         const struct stm_entry *original) {
     return initialise(mem_alloc(entry_footprint(name, shape)), 1, name, shape, now_ms, original);
 }
 

@@ -6,7 +6,7 @@
 #include "stm/usage.h"
 #include "stm/watch.h"
 
-static struct stm_txn *create_handle(struct stm_thread *thread) {
+__attribute__((noinline)) static struct stm_txn *create_handle(struct stm_thread *thread) {
     struct stm_txn *txn = stm_txn_create(thread->map);
     txn->thread = thread;
     txn->is_short_work = true;
@@ -24,8 +24,9 @@ static void meet_stamps(struct stm_txn *txn, const struct stm_intent *intents, s
     }
 }
 
-static bool lock_many(struct stm_txn *txn, const struct stm_intent *intents, size_t count,
-                      const struct stm_watch *watch) {
+__attribute__((noinline)) static bool lock_many(struct stm_txn *txn,
+                                                const struct stm_intent *intents, size_t count,
+                                                const struct stm_watch *watch) {
     txn->only_stripe = STRIPES;
     txn->hash_count = 0;
     for (size_t i = 0; i < count; i++)
@@ -42,7 +43,8 @@ static bool lock_many(struct stm_txn *txn, const struct stm_intent *intents, siz
 }
 
 /* It cannot be known beforehand whether a write will add or remove its key. */
-static bool meets_reservation(struct stm_txn *txn, const struct stm_intent *intents, size_t count) {
+__attribute__((noinline)) static bool
+meets_reservation(struct stm_txn *txn, const struct stm_intent *intents, size_t count) {
     bool writes = false;
     for (size_t i = 0; i < count; i++) {
         if (intents[i].writes && contention_blocks_key(txn, intents[i].hash))

@@ -132,7 +132,8 @@ static void prepare_write(struct stm_txn *txn, struct item *item) {
     note_writing(txn);
 }
 
-const struct stm_entry *speculate_read(struct stm_txn *txn, const struct stm_key *key) {
+__attribute__((flatten, noinline)) const struct stm_entry *
+speculate_read(struct stm_txn *txn, const struct stm_key *key) {
     return current_value(txn, touch(txn, key, ITEM_KEY)).entry;
 }
 
@@ -181,8 +182,8 @@ static struct stm_entry *create_version(struct stm_txn *txn, struct item *item,
     return entry_create_at(memory, name, shape, txn->moment.now_ms, original);
 }
 
-char *speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape,
-                      bool keep) {
+__attribute__((flatten, noinline)) char *
+speculate_write(struct stm_txn *txn, const struct stm_key *key, struct stm_shape shape, bool keep) {
     struct item *item = touch(txn, key, ITEM_KEY);
     const struct stm_entry *original = keep ? current_value(txn, item).entry : NULL;
     prepare_write(txn, item);

@@ -35,8 +35,9 @@ bool stash_chain_find(const struct stm_entry *chain, uint64_t snapshot, struct s
     return false;
 }
 
-bool stash_find(const struct space *space, uint64_t hash, struct slice name, uint64_t snapshot,
-                struct stm_entry **value) {
+__attribute__((noinline)) bool stash_find(const struct space *space, uint64_t hash,
+                                          struct slice name, uint64_t snapshot,
+                                          struct stm_entry **value) {
     const uint64_t *slot = table_find(&space->stashes[stripe_of(hash)], tag_of(hash), name);
     return slot && stash_chain_find(slot_entry(*slot), snapshot, value);
 }

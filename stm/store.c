@@ -93,7 +93,8 @@ void store_replace(struct stm_thread *thread, const struct moment *moment,
     replace(thread, moment, place, entry, STM_REASON_WRITE);
 }
 
-void store_reap(struct stm_thread *thread, const struct moment *moment, const struct place *place) {
+__attribute__((noinline)) void store_reap(struct stm_thread *thread, const struct moment *moment,
+                                          const struct place *place) {
     replace(thread, moment, place, NULL, STM_REASON_EXPIRY);
     entry_release(place->entry);
 }

@@ -1,6 +1,7 @@
 #include "stm/stripes.h"
 
-bool stripe_lock_or_park_contended(struct stm_thread *thread, uint32_t stripe) {
+__attribute__((noinline)) bool stripe_lock_or_park_contended(struct stm_thread *thread,
+                                                             uint32_t stripe) {
     struct latch *latch = &thread->map->stripes[stripe].latch;
     if (thread->holder == LATCH_BY_WORKER) {
         latch_acquire_contended(latch, LATCH_BY_WORKER);
@@ -85,7 +86,8 @@ bool stripe_set_lock(const struct stripe_set *set, struct stm_thread *thread) {
     return true;
 }
 
-void stripe_set_unlock(const struct stripe_set *set, struct stm_map *map) {
+__attribute__((noinline)) void stripe_set_unlock(const struct stripe_set *set,
+                                                 struct stm_map *map) {
     unlock_below(set, map, STRIPES);
 }
 

@@ -54,7 +54,7 @@ void stm_thread_wait(struct stm_thread *thread) {
         seam_sleep(&thread->parked, 1);
 }
 
-void threads_wake_parked(struct stm_map *map) {
+__attribute__((noinline)) void threads_wake_parked(struct stm_map *map) {
     for (struct stm_thread *thread = atomic_load(&map->threads); thread; thread = thread->next) {
         if (!seam_load(&thread->parked) || !seam_exchange(&thread->parked, 0))
             continue;

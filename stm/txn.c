@@ -50,7 +50,7 @@ void stm_scratch_object(struct stm_txn *txn, struct stm_object *object) {
     txn->scratch_objects = record;
 }
 
-void txn_free_scratch(struct stm_txn *txn) {
+__attribute__((noinline)) void txn_free_scratch(struct stm_txn *txn) {
     for (; txn->scratch_objects; txn->scratch_objects = txn->scratch_objects->older)
         txn->scratch_objects->object->type->destroy(txn->scratch_objects->object);
     arena_reset(&txn->scratch);
@@ -86,7 +86,7 @@ static void unlock_unless_held(struct stm_txn *txn, uint32_t stripe) {
         stripe_unlock(txn->map, stripe);
 }
 
-void txn_await_commits(struct stm_txn *txn) {
+__attribute__((noinline)) void txn_await_commits(struct stm_txn *txn) {
     if (!txn->attempt.holds_stripes) {
         if (txn->attempt.needs_all_stripes)
             stripe_set_fill(&txn->stripes);

@@ -37,7 +37,7 @@ static void index_item(struct workspace *workspace, struct item *item) {
     *slot = item;
 }
 
-static void grow_index(struct workspace *workspace) {
+__attribute__((noinline)) static void grow_index(struct workspace *workspace) {
     free(workspace->index);
     workspace->index_capacity =
         workspace->index_capacity ? workspace->index_capacity * 4 : MIN_INDEX_SLOTS;

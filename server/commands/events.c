@@ -3,7 +3,8 @@
 #include "server/commands/record.h"
 #include "server/values/value.h"
 
-void events_stage(struct effects *effects, const char *name, const struct stm_key *key) {
+__attribute__((noinline)) void events_stage(struct effects *effects, const char *name,
+                                            const struct stm_key *key) {
     uint64_t setting = (uint64_t)config_value(&effects->config->notify_events);
     if (setting & (EVENT_BY_KEY | EVENT_BY_NAME))
         effects_add(&effects->staged,

@@ -41,7 +41,7 @@ __attribute__((noinline)) static void run_observed(struct call *call, uint32_t c
         caller_note_call(call, checks);
 }
 
-void call_run_checked(struct call *call, uint32_t checks) {
+__attribute__((noinline)) void call_run_checked(struct call *call, uint32_t checks) {
     if ((checks & (GUARD_NO_WRITES | GUARD_NO_DATA)) && !passes_guards(call, checks))
         return;
     if (checks & (CHECK_NO_TOUCH | CHECK_MONITORED | CHECK_TRACKED))

@@ -90,7 +90,7 @@ static inline bool get_and_reply(struct call *call, const struct stm_key *key,
     return true;
 }
 
-static void run_get(struct call *call) {
+__attribute__((flatten)) static void run_get(struct call *call) {
     struct stm_key key = call_key(call, 1);
     const struct stm_entry *entry;
     get_and_reply(call, &key, &entry);

@@ -26,7 +26,8 @@ struct request request_copy(const struct request *request, void *memory) {
     return copy;
 }
 
-void block_add(struct block *block, const struct request *request) {
+__attribute__((flatten, noinline)) void block_add(struct block *block,
+                                                  const struct request *request) {
     if (block->count == block->capacity) {
         block->requests =
             mem_grow(block->requests, &block->capacity, block->count + 1, sizeof *request);

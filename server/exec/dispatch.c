@@ -117,6 +117,12 @@ static inline void run_short(struct session *session, const struct request *requ
     short_run_end(session, txn);
 }
 
+/* Most requests come this way, so all that is not marked as out of line is inlined here. */
+__attribute__((flatten)) static void run_without_waiting(struct session *session,
+                                                         const struct request *request) {
+    run_short(session, request, NULL);
+}
+
 static void run_on_loop(struct session *session, const struct request *request) {
     if (request->command->flags & CMD_PUBSUB)
         subscriptions_catch_up(session->executor);
@@ -144,7 +150,7 @@ static inline void run(struct session *session, const struct request *request) {
     else if (request->command->flags & CMD_BLOCKING)
         run_short(session, request, &(struct wait){0});
     else
-        run_short(session, request, NULL);
+        run_without_waiting(session, request);
 }
 
 /* A job is timed by its worker. */

@@ -33,7 +33,8 @@ void monitors_announce(struct session *session, const struct request *request) {
     outbox_ring(outbox);
 }
 
-void monitors_note_loop_command(struct session *session, const struct request *request) {
+__attribute__((noinline)) void monitors_note_loop_command(struct session *session,
+                                                          const struct request *request) {
     session->owes_line = session->running && request->argc == 1;
     if (!session->must_retry && !session->owes_line)
         monitors_announce(session, request);

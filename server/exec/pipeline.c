@@ -47,8 +47,10 @@ static void add_request(struct batch *batch, const struct session *session,
     key->db = session->db;
 }
 
-static void parse_batch(struct batch *batch, const struct session *session,
-                        struct resp_parser *parser, struct slice input, size_t start) {
+__attribute__((flatten, noinline)) static void parse_batch(struct batch *batch,
+                                                           const struct session *session,
+                                                           struct resp_parser *parser,
+                                                           struct slice input, size_t start) {
     batch->count = batch->key_count = 0;
     batch->end = start;
     do {

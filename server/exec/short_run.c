@@ -59,9 +59,9 @@ static size_t add_intents(struct executor *executor, uint32_t db, const struct r
     return count;
 }
 
-static struct stm_txn *lock_all_keys(struct executor *executor, uint32_t db,
-                                     const struct request *requests, size_t count,
-                                     const struct stm_watch *watch, bool overtakes) {
+__attribute__((noinline)) static struct stm_txn *
+lock_all_keys(struct executor *executor, uint32_t db, const struct request *requests, size_t count,
+              const struct stm_watch *watch, bool overtakes) {
     size_t keys = 0;
     for (size_t i = 0; i < count; i++)
         keys = add_intents(executor, db, &requests[i], keys);
@@ -82,10 +82,9 @@ static bool has_one_key(const struct command *command) {
            command->moving_keys.rule == KEYS_FIXED;
 }
 
-__attribute__((cold)) static struct stm_txn *overtake_if_due(struct session *session,
-                                                             const struct request *requests,
-                                                             size_t count,
-                                                             const struct stm_watch *watch) {
+__attribute__((cold, noinline)) static struct stm_txn *
+overtake_if_due(struct session *session, const struct request *requests, size_t count,
+                const struct stm_watch *watch) {
     struct executor *executor = session->executor;
     if (session->refusals == 0)
         session->first_refusal = workers_mark(executor->workers);
@@ -114,7 +113,8 @@ struct stm_txn *short_run_lock(struct executor *executor, const struct request *
     return lock_all_keys(executor, db, request, 1, NULL, overtakes);
 }
 
-void short_run_end_with_effects(struct session *session, struct stm_txn *txn) {
+__attribute__((noinline)) void short_run_end_with_effects(struct session *session,
+                                                          struct stm_txn *txn) {
     struct outbox *outbox = &session->executor->outbox;
     outbox_commit(outbox, txn);
     stm_short_end(txn);
