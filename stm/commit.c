@@ -8,7 +8,7 @@
 #include "stm/watch.h"
 
 enum {
-    PREFETCH_ITEMS = 16
+    PREFETCH_ITEMS = 32
 };
 
 void commit_lock(struct stm_txn *txn) {
@@ -150,11 +150,21 @@ static void publish_key(struct stm_txn *txn, struct item *item) {
     item->version->value.entry = place.entry;
 }
 
-/* What a long transaction read has left the cache by its commit. Returns the next item. */
-static const struct item *prefetch_item(const struct item *item) {
-    if (item && item->version && item->kind == ITEM_KEY)
-        __builtin_prefetch(item->base.entry, 1);
-    return item ? item->older : NULL;
+/* What a long transaction read has left the cache by its commit. The misses overlap only if they
+ * start with little in between. Returns the first item that it has not dealt with. */
+static const struct item *prefetch_items(const struct stm_txn *txn, const struct item *item) {
+    for (int i = 0; item && i < PREFETCH_ITEMS; i++, item = item->older) {
+        const struct stm_key *key = &item->reader.key;
+        __builtin_prefetch(map_stripe(txn->map, key->hash), 1);
+        if (item->version == NULL || item->kind != ITEM_KEY)
+            continue;
+        if (item->base.entry)
+            __builtin_prefetch(item->base.entry, 1);
+        else if (key->db < txn->map->databases)
+            table_prefetch(&map_space(txn->map, key->db)->tables[stripe_of(key->hash)],
+                           tag_of(key->hash));
+    }
+    return item;
 }
 
 /* Whoever replays the commit has no clock to go by, and must hear of each expiry that it relied on.
@@ -179,10 +189,9 @@ static void publish(struct stm_txn *txn) {
     if (view_is_changed(&txn->view))
         publish_view(txn);
     const struct item *ahead = txn->workspace.items;
-    for (int i = 0; i < PREFETCH_ITEMS; i++)
-        ahead = prefetch_item(ahead);
     for (struct item *item = txn->workspace.items; item; item = item->older) {
-        ahead = prefetch_item(ahead);
+        if (item == ahead)
+            ahead = prefetch_items(txn, item);
         txn_deregister(txn, item);
         if (item->version && item->kind == ITEM_CELL)
             store_cell(txn->thread, &txn->moment, &item->reader.key, item->version->value.word);

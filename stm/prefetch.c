@@ -10,16 +10,6 @@ static const struct table *table_for(const struct stm_map *map, const struct stm
     return &map_space(map, key->db)->tables[stripe_of(key->hash)];
 }
 
-/* With no lock the two fields may not match, but a prefetch of any address is harmless. */
-static void prefetch_slots(const struct table *table, uint32_t tag) {
-    uintptr_t slots = (uintptr_t)hint_load(&table->slots);
-    uintptr_t home = slots + table_home(hint_load(&table->capacity), tag) * sizeof(uint64_t);
-    if (slots == 0)
-        return;
-    __builtin_prefetch((const void *)home);
-    __builtin_prefetch((const void *)(home + CACHE_LINE_BYTES / 2)); /* a probe often runs on */
-}
-
 /* The likely entry's address, or 0. Reading a slot does need the lock, since its array may be being
  * freed. */
 static uintptr_t locate_entry(struct stm_thread *thread, const struct stm_key *key) {
@@ -59,7 +49,7 @@ void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t 
     for (size_t i = hint_load(&map->has_stamps) ? 0 : count; i < count; i++)
         __builtin_prefetch(&map->stamps[stripe_of(keys[i].hash)]);
     for (size_t i = 0; i < count; i++)
-        prefetch_slots(table_for(map, &keys[i]), tag_of(keys[i].hash));
+        table_prefetch(table_for(map, &keys[i]), tag_of(keys[i].hash));
     for (size_t i = 0; i < count; i += GROUP_KEYS)
         prefetch_entries(thread, keys + i, count - i < GROUP_KEYS ? count - i : GROUP_KEYS);
 }

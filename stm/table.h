@@ -11,6 +11,7 @@
  */
 #pragma once
 
+#include "base/mem.h"
 #include "stm/entry.h"
 #include "stm/geometry.h"
 #include "stm/seam.h"
@@ -54,6 +55,16 @@ static inline uint64_t *table_seek(const struct table *table, uint32_t tag) {
     while (*slot - 1 < (uint64_t)tag << SLOT_ADDRESS_BITS) /* an empty slot wraps, and stops it */
         slot++;
     return slot;
+}
+
+/* It needs no lock: the two fields may not match, but a prefetch of any address is harmless. */
+static inline void table_prefetch(const struct table *table, uint32_t tag) {
+    uintptr_t slots = (uintptr_t)hint_load(&table->slots);
+    uintptr_t home = slots + table_home(hint_load(&table->capacity), tag) * sizeof(uint64_t);
+    if (slots == 0)
+        return;
+    __builtin_prefetch((const void *)home);
+    __builtin_prefetch((const void *)(home + CACHE_LINE_BYTES / 2)); /* a probe often runs on */
 }
 
 /* The key's slot, or NULL. It is valid until the next insertion or removal. */
