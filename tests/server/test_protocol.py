@@ -112,6 +112,15 @@ def test_a_command_may_have_very_many_arguments(client):
     assert client.call("DEL", *keys, *keys) == len(keys)
 
 
+def test_a_name_may_differ_from_a_commands_in_letter_case_and_in_no_other_bit(client):
+    for name in (b"get", b"echo", b"zadd", b"eval_ro", b"getrange", b"incrbyfloat"):
+        for at, byte in enumerate(name):
+            variants = [name[:at] + bytes([byte ^ 1 << bit]) + name[at + 1 :] for bit in (5, 6, 7)]
+            replies = client.pipeline([(variant,) for variant in variants])
+            for variant, reply in zip(variants, replies, strict=True):
+                assert ("unknown command" in str(reply)) == (variant.lower() != name), variant
+
+
 def test_a_clients_text_cannot_break_out_of_an_error_line(client):
     unknown, after = client.pipeline([("bad\r\n+OK", "worse\r\n:1"), ("PING",)])
     assert unknown == Error(

@@ -120,6 +120,8 @@ static void malformed_frames_get_the_same_error_however_they_are_cut(void **stat
         {"*1\r\n$-1\r\n", "!invalid bulk length"},
         {"*1\r\n$01\r\nx\r\n", "!invalid bulk length"},
         {"*1\r\n$1001\r\n", "!invalid bulk length"},
+        {"*1\r\n$10001\r\n", "!invalid bulk length"},
+        {"*1\r\n$10:\r\n", "!invalid bulk length"},
         {"*1\r\n$9223372036854775807\r\n", "!invalid bulk length"},
         {"*1\r\n$-9223372036854775808\r\n", "!invalid bulk length"},
         {"*1000\r\n$1\r\nx\r\n:1\r\n", "!expected '$', got ':'"},
