@@ -15,6 +15,9 @@ enum {
     /* A round ends early at either of these, so that its first client is not kept waiting. */
     ROUND_CONNECTIONS = 32,
     ROUND_BYTES = 16 * 1024,
+
+    LARGE_INPUT_BYTES = 32 * 1024,
+    MOST_READ_BYTES = 1024 * 1024,
 };
 
 _Static_assert(READ_BYTES - ROUND_BYTES >= TLS_RECORD_BYTES, "a read has room for a whole record");
@@ -74,14 +77,29 @@ void connections_run_round(struct connection_set *set) {
     set->round_size = set->input_used = 0;
 }
 
+static ssize_t receive(struct connection *c, char *room, size_t room_bytes) {
+    return c->tls ? tls_receive(c->tls, room, room_bytes) : socket_receive(c->fd, room, room_bytes);
+}
+
+/* The rest of a large request goes straight to its start, which spares a copy and many reads. */
+static ssize_t receive_more(struct connection *c) {
+    char *room = buffer_reserve(&c->input, READ_BYTES);
+    size_t room_bytes = c->input.capacity - c->input.len;
+    ssize_t received =
+        receive(c, room, room_bytes < MOST_READ_BYTES ? room_bytes : MOST_READ_BYTES);
+    if (received > 0)
+        c->input.len += (size_t)received;
+    return received;
+}
+
 static void on_readable(evutil_socket_t fd, short events, void *context) {
-    (void)events;
+    (void)fd, (void)events;
     struct connection *c = context;
     struct connection_set *set = c->set;
     char *room = set->input + set->input_used;
-    size_t room_bytes = sizeof set->input - set->input_used;
+    bool is_large = connection_input_waiting(c) >= LARGE_INPUT_BYTES;
     ssize_t received =
-        c->tls ? tls_receive(c->tls, room, room_bytes) : socket_receive(fd, room, room_bytes);
+        is_large ? receive_more(c) : receive(c, room, sizeof set->input - set->input_used);
     if (received < 0) {
         if (errno != EAGAIN && errno != EINTR)
             connection_close(c);
@@ -89,11 +107,11 @@ static void on_readable(evutil_socket_t fd, short events, void *context) {
     }
     stats_add(&set->executor.stats, STAT_INPUT_BYTES, (uint64_t)received);
     c->has_hung_up = received == 0;
-    c->received = (struct slice){room, (size_t)received};
+    c->received = (struct slice){room, is_large ? 0 : (size_t)received};
     list_append(&set->round, &c->in_round);
-    set->input_used += (size_t)received;
+    set->input_used += c->received.len;
 
-    if (++set->round_size == ROUND_CONNECTIONS || set->input_used >= ROUND_BYTES)
+    if (++set->round_size == ROUND_CONNECTIONS || set->input_used >= ROUND_BYTES || is_large)
         connections_run_round(set);
     else if (set->round_size == 1) /* it runs after the other sockets that are ready now */
         event_active(set->round_event, 0, 0);
