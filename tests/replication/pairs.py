@@ -1,9 +1,6 @@
 """Linking servers, waiting for them to agree, and comparing what they hold."""
 
-import os
-import signal
-from contextlib import contextmanager
-
+from harness.freeze import frozen
 from harness.resp import OK
 from harness.wait import wait_until
 from server.differential.draw import DATABASES
@@ -77,15 +74,8 @@ class Node:
             assert ours[key] == value, key
         assert self.count("unexpected_error_replies") == 0, self.server.log()
 
-    @contextmanager
     def frozen(self):
-        self.server.process.send_signal(signal.SIGSTOP)
-        try:
-            # Its other threads run on until one of them has taken the signal.
-            os.waitid(os.P_PID, self.server.process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
-            yield
-        finally:
-            self.server.process.send_signal(signal.SIGCONT)
+        return frozen(self.server.process)
 
 
 def stream_state(report):

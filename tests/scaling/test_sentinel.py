@@ -1,13 +1,13 @@
 """Debian's Sentinel watches a Redis and two capr-kvd, and replaces one primary after another."""
 
 import re
-import signal
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 from harness.client import Client
+from harness.freeze import frozen
 from harness.outside import PLAIN_RUN_ONLY, installed, running
 from harness.server import Server, free_port
 from harness.wait import wait_until
@@ -66,13 +66,8 @@ class Processes(Group):
         finally:
             self.servers[node].restart()
 
-    @contextmanager
     def frozen(self, node):
-        self.servers[node].process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            self.servers[node].process.send_signal(signal.SIGCONT)
+        return frozen(self.servers[node].process)
 
 
 @contextmanager
