@@ -26,7 +26,13 @@ void *mem_resize(void *block, size_t size) {
 
 void *mem_alloc_lines(size_t size) {
     size = (size + CACHE_LINE_BYTES - 1) / CACHE_LINE_BYTES * CACHE_LINE_BYTES;
+#ifdef __SANITIZE_THREAD__
+    /* Its hooks report the release of an aligned block but not its allocation, so a count of the
+     * heap would drift down. Its malloc() aligns a block of whole lines anyway. */
+    return mem_alloc_zeroed(1, size);
+#else
     return memset(checked(aligned_alloc(CACHE_LINE_BYTES, size), size), 0, size);
+#endif
 }
 
 void *mem_map_pages(size_t size) {

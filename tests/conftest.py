@@ -6,7 +6,19 @@ from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("harness", "monitoring.web")
+# All here, since tests import helpers from other folders, in any order.
+pytest.register_assert_rewrite(
+    "harness",
+    "monitoring.web",
+    "monitoring.browser",
+    "monitoring.conflicts",
+    "load.tool",
+    "durability.home",
+    "replication.pairs",
+    "scaling.bank",
+    "scaling.failover",
+    "scaling.shards",
+)
 
 from harness import settings  # noqa: E402
 from harness.server import Server  # noqa: E402

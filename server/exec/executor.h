@@ -28,12 +28,13 @@ struct executor {
     struct stm_map *map;
     struct stm_thread *engine;
     const struct config *config;
-    struct workers *workers; /* NULL once they have stopped */
+    struct workers *workers;
     const struct executor_host *host;
     struct hub *hub;
-    size_t number;       /* in the hub */
-    uint32_t screens;    /* those that were on for all when it last followed the settings */
-    size_t writing_jobs; /* that it has handed to workers, and that may write */
+    size_t number;             /* in the hub */
+    uint32_t screens;          /* those that were on for all when it last followed the settings */
+    size_t writing_jobs;       /* that it has handed to workers, and that may write */
+    bool workers_have_stopped; /* they then take no job, but still keep their books */
     struct link monitors;
     struct stats stats;
 

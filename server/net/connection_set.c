@@ -17,7 +17,7 @@ enum {
     ROUND_BYTES = 16 * 1024,
 
     LARGE_INPUT_BYTES = 32 * 1024,
-    MOST_READ_BYTES = 1024 * 1024,
+    LARGE_READ_BYTES = 1024 * 1024,
 };
 
 _Static_assert(READ_BYTES - ROUND_BYTES >= TLS_RECORD_BYTES, "a read has room for a whole record");
@@ -86,7 +86,7 @@ static ssize_t receive_more(struct connection *c) {
     char *room = buffer_reserve(&c->input, READ_BYTES);
     size_t room_bytes = c->input.capacity - c->input.len;
     ssize_t received =
-        receive(c, room, room_bytes < MOST_READ_BYTES ? room_bytes : MOST_READ_BYTES);
+        receive(c, room, room_bytes < LARGE_READ_BYTES ? room_bytes : LARGE_READ_BYTES);
     if (received > 0)
         c->input.len += (size_t)received;
     return received;

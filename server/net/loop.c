@@ -110,7 +110,7 @@ void loop_stop(struct loop *loop) {
 }
 
 void loop_close_connections(struct loop *loop) {
-    loop->connections.executor.workers = NULL;
+    loop->connections.executor.workers_have_stopped = true;
     connections_adopt(&loop->connections, &loop->arrivals);
     connections_close_all(&loop->connections);
 }

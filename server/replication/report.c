@@ -70,7 +70,7 @@ static void write_feeds(struct node *node, struct buffer *text) {
         buffer_printf(&lines,
                       "slave%d:ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64 "\r\n",
                       count++, feed->terms.address.host, feed->terms.address.port,
-                      states[feed->state], acked_offset_of(feed), feed_lag_s(feed));
+                      states[atomic_load(&feed->state)], acked_offset_of(feed), feed_lag_s(feed));
     }
     pthread_mutex_unlock(&node->mutex);
     report_signed(text, "connected_slaves", count);

@@ -314,7 +314,7 @@ static void run_stats(struct call *call) {
     resp_map(out, 2);
     resp_text(out, "running_script");
     struct workers *workers = call->session->executor->workers;
-    if (workers == NULL || !workers_show_script(workers, true, describe_running, out))
+    if (!workers_show_script(workers, true, describe_running, out))
         resp_null(out);
 
     struct catalog *catalog = look(call);

@@ -10,7 +10,7 @@
 
 void scripting_reply_to_kill(struct call *call, bool is_function) {
     struct workers *workers = call->session->executor->workers;
-    if (workers && workers_kill_script(workers, is_function))
+    if (workers_kill_script(workers, is_function))
         resp_ok(call->out);
     else
         resp_error(call->out, "NOTBUSY No scripts in execution right now.");

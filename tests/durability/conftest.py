@@ -4,9 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("durability.home")
-
-from durability.home import Home  # noqa: E402
+from durability.home import Home
 
 
 @pytest.fixture

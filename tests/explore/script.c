@@ -164,8 +164,8 @@ static struct job *add_job(struct script *script, const char *at) {
 static void get_every_key(struct job *job) {
     static_assert((int)FIRST_CELL <= (int)MAX_OPERATIONS, "one step can get every key");
     struct script_step *step = &job->steps[job->step_count++];
-    for (uint8_t object = 0; object < FIRST_CELL; object++)
-        step->operations[step->count++] = (struct operation){VERB_GET, object, ALWAYS};
+    for (int object = 0; object < FIRST_CELL; object++)
+        step->operations[step->count++] = (struct operation){VERB_GET, (uint8_t)object, ALWAYS};
 }
 
 static void parse_job(const char **at, struct script *script) {

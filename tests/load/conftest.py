@@ -2,9 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("load.tool")
-
-from load.proxy import Proxy  # noqa: E402
+from load.proxy import Proxy
 
 
 @pytest.fixture

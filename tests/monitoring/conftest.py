@@ -1,10 +1,8 @@
 import pytest
 
-pytest.register_assert_rewrite("monitoring.browser", "monitoring.conflicts")
-
-from harness.server import free_port  # noqa: E402
-from monitoring.conflicts import FLAGS  # noqa: E402
-from monitoring.web import Web  # noqa: E402
+from harness.server import free_port
+from monitoring.conflicts import FLAGS
+from monitoring.web import Web
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ def test_it_listens_on_the_bind_addresses_only(start_watched):
 def test_a_taken_port_stops_the_start_with_its_cause():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        command = [CAPR_KVD, "--port", str(free_port()), "--http-port", str(port)]
+        command = [CAPR_KVD, "--save", "", "--port", str(free_port()), "--http-port", str(port)]
         result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S)
     assert (result.returncode, result.stderr) == (1, "")
     assert result.stdout.endswith(

@@ -1,8 +1,6 @@
 import pytest
 
-pytest.register_assert_rewrite("replication.pairs")
-
-from replication.pairs import PROMPT_REDIS, Node  # noqa: E402
+from replication.pairs import PROMPT_REDIS, Node
 
 
 @pytest.fixture

@@ -47,7 +47,7 @@ def spoil(client, *write):
     replies = []
 
     def has_rolled_back():
-        if figure(client, "rollbacks") > before:
+        if replies and figure(client, "rollbacks") > before:
             return True
         replies.append(client.call(*write))
         return False

@@ -201,7 +201,7 @@ static void run_xadd(struct call *call) {
         resp_null(call->out);
         return;
     }
-    struct stream_addition addition;
+    struct stream_addition addition = {0};
     struct stream_id last = handle.stream ? handle.stream->last_id : STREAM_ID_MIN;
     if (!choose_id(call, wanted, last, &addition.id) ||
         !gather_strings(call, options.end + 1, &addition))

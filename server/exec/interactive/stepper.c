@@ -85,7 +85,7 @@ static const char *refusal_to_commit(const struct stepper *stepper) {
 
 /* Call it before the engine wakes those who wait for the reservations. */
 static void end_lease(struct stepper *stepper) {
-    if (stepper->lease.number && stepper->executor->workers)
+    if (stepper->lease.number)
         workers_note_ended(stepper->executor->workers, &stepper->lease);
 }
 
@@ -143,7 +143,7 @@ static void free_stepper(struct job *job) {
 void stepper_destroy(struct stepper *stepper) {
     static const struct job_kind destruction = {.run = empty_on_worker, .finish = free_stepper};
     struct executor *executor = stepper->executor;
-    if (executor->workers == NULL) {
+    if (executor->workers_have_stopped) {
         struct stm_thread *stand_in = stm_thread_create(executor->map, STM_WORKER, NULL, NULL);
         finish_txn(stepper, stand_in);
         stm_thread_destroy(stand_in);
