@@ -22,9 +22,9 @@ if(CAPR_WERROR)
 endif()
 
 if(CAPR_SANITIZE)
-  # Sanitizer builds also keep their assertions.
+  # Sanitizer builds also keep their assertions. Their reports need only line numbers.
   add_compile_options(-fsanitize=${CAPR_SANITIZE} -fno-sanitize-recover=all
-                      -fno-omit-frame-pointer -O1 -UNDEBUG)
+                      -fno-omit-frame-pointer -O1 -g1 -UNDEBUG)
   add_link_options(-fsanitize=${CAPR_SANITIZE})
 elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
   # GCC clears a struct of a hundred bytes with `rep stos`, which takes as long as a hash lookup.

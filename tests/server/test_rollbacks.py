@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from harness.resp import OK, Null, encode
+from harness.settings import THREAD_SANITIZED
 from harness.wait import repeating
 from server.engine import (
     SEVERAL_THREADS,
@@ -15,7 +16,7 @@ from server.engine import (
     rounds_until_rolled_back,
 )
 
-BLOCK_COMMANDS = 20_000
+BLOCK_COMMANDS = 5000 if THREAD_SANITIZED else 20_000
 WRITE_INTERVAL_S = 0.001
 
 
