@@ -2,11 +2,13 @@
 
 import os
 import signal
+import subprocess
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
-def frozen(process):
+def frozen(process: subprocess.Popen[bytes]) -> Iterator[None]:
     process.send_signal(signal.SIGSTOP)
     try:
         # Its other threads run on until one of them has taken the signal.
