@@ -3,7 +3,6 @@
 #include "server/exec/executor.h"
 #include "server/exec/interactive/interactive.h"
 #include "server/exec/multi.h"
-#include "server/exec/screens.h"
 #include "server/host/clock.h"
 
 static struct {
@@ -91,5 +90,6 @@ static bool would_replicate(const struct session *session, const struct command 
 bool pause_screen(struct session *session, const struct request *request) {
     session->must_retry = state.scope == PAUSE_EVERYTHING ||
                           (pause_holds_writes() && would_replicate(session, request->command));
+    screens_set(session, SCREEN_PAUSE, session->must_retry);
     return session->must_retry;
 }

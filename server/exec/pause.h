@@ -2,7 +2,7 @@
  * that meets a lock is. Any thread but a worker may call. */
 #pragma once
 
-#include "server/exec/session.h"
+#include "server/exec/screens.h"
 
 struct hub;
 
@@ -27,3 +27,8 @@ void pause_for_failover(struct hub *hub, bool is_on);
 
 bool pause_holds_writes(void);
 bool pause_screen(struct session *session, const struct request *request);
+
+/* The screen is on for a session itself from when it holds a request until it lets one through. */
+static inline bool pause_is_holding(const struct session *session) {
+    return session->must_retry && (session->screens & (1U << SCREEN_PAUSE));
+}
