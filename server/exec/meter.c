@@ -13,6 +13,9 @@ enum {
     /* A batch of quick commands takes far less than this. With a lower threshold, the batch's
      * time would say nothing about any one of them. */
     LEAST_UNEXPLAINED_US = 1000,
+    /* Timing this many costs a small part of the slowness that called for it. */
+    SUSPECT_CALLS = 10000,
+    LARGE_BLOCK_BYTES = 16 * 1024,
 };
 
 static _Atomic uint64_t resets;
@@ -99,6 +102,10 @@ static bool is_quick(const struct command *command) {
            ((command->categories & ACL_STRING) && strcmp(command->name, "setrange") != 0);
 }
 
+static bool times_each_call(const struct meter *meter) {
+    return meter->times_all || meter->suspect_calls;
+}
+
 static void add_sample(const struct session *session, struct tally *tally, int64_t time_ns,
                        uint64_t weight) {
     add(&tally->sampled, weight);
@@ -134,13 +141,14 @@ static void judge_block(const struct session *session, const struct block *block
 void meter_note_call(struct session *session, const struct request *request, int64_t time_ns) {
     struct meter *meter = meter_of(session);
     struct tally *tally = meter_tally(meter, request->command);
-    bool skips = !meter->times_all && RELAXED(tally->sampled) >= CALLS_ALL_TIMED &&
+    bool skips = !times_each_call(meter) && RELAXED(tally->sampled) >= CALLS_ALL_TIMED &&
                  is_quick(request->command);
+    meter->suspect_calls -= meter->suspect_calls != 0;
     add_sample(session, tally, time_ns, tally->next_timed ? SAMPLING_PERIOD : 1);
     tally->next_timed = skips ? tally_calls(tally) + SAMPLING_PERIOD - 1 : 0;
     if (multi_is_exec(request->command))
         return;
-    meter->unexplained_since_ns += time_ns;
+    meter->explained_ns += time_ns;
     judge_request(session, request, time_ns);
 }
 
@@ -154,44 +162,68 @@ void meter_note_job(struct session *session, const struct block *block, bool is_
 }
 
 int64_t meter_begin_block(const struct meter *meter, const struct block *block) {
-    return meter->times_all || (block->lacking & CMD_FAST) ? clock_steady_ns() : 0;
+    bool is_quick_block = !(block->lacking & CMD_FAST) && block->bytes < LARGE_BLOCK_BYTES;
+    return is_quick_block && !times_each_call(meter) ? 0 : clock_steady_ns();
 }
 
 void meter_end_block(struct session *session, const struct block *block, int64_t started_ns) {
     if (started_ns == 0)
         return;
     int64_t time_ns = clock_steady_ns() - started_ns;
-    meter_of(session)->unexplained_since_ns += time_ns;
+    meter_of(session)->explained_ns += time_ns;
     judge_block(session, block, time_ns);
 }
 
-__attribute__((cold)) static const struct request *find_largest(const struct request *requests,
-                                                                size_t count) {
-    const struct request *largest = NULL;
-    size_t most_bytes = 0;
-    for (const struct request *request = requests; request < requests + count; request++) {
-        size_t bytes = request_copy_bytes(request);
-        if (request->command && is_quick(request->command) && bytes > most_bytes) {
-            largest = request;
-            most_bytes = bytes;
-        }
+static bool has_run_untimed(const struct session *session, const struct request *request) {
+    const struct command *command = request->command;
+    return command && command_accepts(command, request->argc) && !session->running &&
+           meter_of(session)->explained_ns == 0 &&
+           (session->queue == NULL || command->route == ROUTE_UNQUEUED);
+}
+
+static void judge_alone(const struct session *session, const struct request *request,
+                        int64_t time_ns) {
+    if (!has_run_untimed(session, request))
+        return;
+    if (multi_is_exec(request->command))
+        judge_block(session, &(struct block){0}, time_ns); /* its commands have been dropped */
+    else
+        judge_request(session, request, time_ns);
+}
+
+static void judge_pipeline(const struct session *session, const struct request *requests,
+                           size_t count, int64_t time_ns) {
+    if (session->running && (session->last_command->flags & CMD_SCRIPT))
+        return; /* it was tried here first, and is judged when it is back */
+    if (!judge(session, 0, time_ns / 1000))
+        return;
+    slowlog_add_pipeline(session, count, time_ns / 1000);
+    struct meter *meter = meter_of(session);
+    meter->suspect_calls = SUSPECT_CALLS;
+    for (size_t i = 0; i < count; i++) {
+        if (requests[i].command)
+            meter_tally(meter, requests[i].command)->next_timed = 0;
     }
-    return largest;
+}
+
+/* A request that was parked has not run, but has had some of the time. */
+__attribute__((cold, noinline)) static void judge_batch(const struct session *session,
+                                                        const struct request *requests,
+                                                        size_t count, int64_t time_ns) {
+    size_t tried = count + session->must_retry;
+    if (tried > 1)
+        judge_pipeline(session, requests, tried, time_ns);
+    else if (count == 1)
+        judge_alone(session, requests, time_ns);
 }
 
 void meter_end_batch(struct session *session, const struct request *requests, size_t count,
                      bool last_is_large) {
+    (void)last_is_large;
     const struct meter *meter = meter_of(session);
-    int64_t time_ns = clock_steady_ns() - meter->unexplained_since_ns;
-    if (time_ns < LEAST_UNEXPLAINED_US * INT64_C(1000) || meter->times_all || count == 0)
-        return;
-    if (session->running && (session->last_command->flags & CMD_SCRIPT))
-        return; /* it was tried here first, and is judged when it is back */
-    const struct request *suspect = last_is_large ? find_largest(&requests[count - 1], 1) : NULL;
-    if (suspect == NULL)
-        suspect = find_largest(requests, count);
-    if (suspect)
-        judge_request(session, suspect, time_ns);
+    int64_t time_ns = clock_steady_ns() - meter->batch_started_ns - meter->explained_ns;
+    if (time_ns >= LEAST_UNEXPLAINED_US * INT64_C(1000) && !meter->times_all)
+        judge_batch(session, requests, count, time_ns);
 }
 
 /* ---- Reading ---- */

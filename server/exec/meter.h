@@ -4,8 +4,9 @@
  * 2. Reading the clock twice would add a quarter to a pipelined GET. So a quick command, one that
  *    can be slow only if its request or its reply is large, is timed now and then, and that call
  *    stands for those that were not. Every other command is timed at each call.
- * 3. Each batch of requests is timed too. Slowness that no timed call explains is laid to the
- *    quick command that moved the most bytes, so SLOWLOG misses none.
+ * 3. Each batch of requests is timed too. Slowness that no timed call explains is laid to a request
+ *    only if that was the whole batch. Otherwise it is logged as a pipeline's, and the batch's
+ *    commands are timed at each call for a while, so that one that is slow again is named.
  */
 #pragma once
 
@@ -38,7 +39,9 @@ struct meter {
     struct tally tallies[METER_SLOTS]; /* open addressing, by the address of the command's row */
     _Atomic uint64_t resets;           /* that it has followed */
     bool times_all;
-    int64_t unexplained_since_ns; /* the batch's start, plus the times of its timed calls */
+    uint64_t suspect_calls; /* that are still to be timed, because of a slow pipeline */
+    int64_t batch_started_ns;
+    int64_t explained_ns; /* the times of the batch's timed calls and blocks */
 };
 
 void meter_free(struct meter *meter);
@@ -102,7 +105,8 @@ int64_t meter_begin_block(const struct meter *meter, const struct block *block);
 void meter_end_block(struct session *session, const struct block *block, int64_t started_ns);
 
 static inline void meter_begin_batch(struct meter *meter) {
-    meter->unexplained_since_ns = clock_steady_ns();
+    meter->batch_started_ns = clock_steady_ns();
+    meter->explained_ns = 0;
 }
 
 /* `requests` are those that have run. `last_is_large` says so of the last one's reply. */

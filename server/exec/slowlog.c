@@ -95,9 +95,20 @@ void slowlog_add_block(const struct session *session, const struct block *block,
     for (size_t i = 0; i + 1 < arguments_shown(argc); i++) {
         const struct request *request = &block->requests[i];
         size_t key = (size_t)request->command->keys.first;
-        add_argument(&fields, request->command->name, key ? request->argv[key] : slice_of(""));
+        add_argument(&fields, request->command->name,
+                     key && key < request->argc ? request->argv[key] : slice_of(""));
     }
     end_entry(session, &fields, argc);
+}
+
+void slowlog_add_pipeline(const struct session *session, size_t requests, int64_t time_us) {
+    struct resp_writer fields = begin_entry(time_us, 2);
+    resp_text(&fields, "(pipeline)");
+    struct buffer text = {0};
+    buffer_printf(&text, "(%zu requests)", requests);
+    resp_bulk(&fields, buffer_slice(&text));
+    buffer_free(&text);
+    end_entry(session, &fields, 2);
 }
 
 void slowlog_write(struct resp_writer *out, size_t most) {

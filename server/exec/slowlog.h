@@ -9,6 +9,9 @@ void slowlog_add(const struct session *session, const struct request *request, i
 /* It shows as EXEC, followed by each command's name and first key. */
 void slowlog_add_block(const struct session *session, const struct block *block, int64_t time_us);
 
+/* For requests that were slow together, when it is not known whether any one of them was. */
+void slowlog_add_pipeline(const struct session *session, size_t requests, int64_t time_us);
+
 /* The newest first. */
 void slowlog_write(struct resp_writer *out, size_t most);
 size_t slowlog_length(void);

@@ -100,20 +100,49 @@ def test_slowlog_entries_are_those_of_redis(server, redis):
     assert_same_replies(server, redis, [*lines, "SLOWLOG RESET", "PING", "SLOWLOG LEN"])
 
 
-def test_slow_work_is_logged_wherever_it_runs(client):
-    def logged(*commands):
-        client.pipeline([("SLOWLOG", "RESET"), *commands])
-        return [entry[3][:3] for entry in client.call("SLOWLOG", "GET", -1)]
+def logged(client, *commands):
+    """The first words of each entry that a pipeline of the commands makes."""
+    client.call("SLOWLOG", "RESET")
+    client.pipeline(commands)
+    return [entry[3][:3] for entry in client.call("SLOWLOG", "GET", -1)]
 
+
+@pytest.fixture
+def sampled(client):
+    """A client of a loop that now times only a sample of its GETs, SADDs and EXECs."""
+    client.call("SETRANGE", "big", 30 << 20, "x")
+    client.configure("slowlog-log-slower-than", -1)
+    client.pipeline([("SADD", "s", "m"), ("GET", "k"), ("MULTI",), ("EXEC",)] * 200)
     client.configure("slowlog-log-slower-than", 1000)
-    client.pipeline([("SADD", "s", "m"), ("GET", "k")] * 200)  # they are now only sampled
-    assert [b"EVAL", SLOW_SCRIPT.encode(), b"0"] in logged(("EVAL", SLOW_SCRIPT, 0))
+    return client
+
+
+def test_slow_work_is_logged_wherever_it_runs(sampled):
+    assert [b"GET", b"big"] in logged(sampled, ("GET", "big"))
+    assert [b"SADD", b"s", b"0"] in logged(sampled, ("SADD", "s", *range(50_000)))
+    sampled.queue([("GET", "big")])
+    sampled.call("EXEC")
+    assert b"EXEC" in [entry[3][0] for entry in sampled.call("SLOWLOG", "GET")]
+    block = [("MULTI",), ("SADD", "t", *range(50_000)), ("EXEC",)]
+    assert [b"EXEC", b"sadd t"] in logged(sampled, *block)
+    assert [b"EVAL", SLOW_SCRIPT.encode(), b"0"] in logged(sampled, ("EVAL", SLOW_SCRIPT, 0))
     block = [("MULTI",), ("SET", "k", "hidden"), ("EVAL", SLOW_SCRIPT, 0), ("EXEC",)]
-    assert [b"EXEC", b"set k", b"eval"] in logged(*block)
-    assert [b"SADD", b"s", b"0"] in logged(("GET", "k"), ("SADD", "s", *range(50_000)), ("PING",))
-    assert [b"SORT", b"s", b"ALPHA"] in logged(("GET", "k"), ("SORT", "s", "ALPHA"))
-    client.call("SETRANGE", "big", 20 << 20, "x")
-    assert [b"GET", b"big"] in logged(("GET", "a longer name"), ("GET", "big"), ("PING",))
+    assert [b"EXEC", b"set k", b"eval"] in logged(sampled, *block)
+    assert [b"SORT", b"s", b"ALPHA"] in logged(sampled, ("GET", "k"), ("SORT", "s", "ALPHA"))
+
+
+def test_a_slow_pipeline_blames_no_command_until_it_has_timed_one(sampled):
+    pipeline = [("GET", "k"), ("GET", "big")]
+    first = logged(sampled, *pipeline)
+    assert [b"(pipeline)", b"(2 requests)"] in first
+    assert b"GET" not in [entry[0] for entry in first]
+    assert [b"GET", b"big"] in logged(sampled, *pipeline)
+
+
+def test_a_logged_block_may_have_a_command_whose_keys_are_optional(client):
+    client.configure("slowlog-log-slower-than", 0)
+    block = [("MULTI",), ("SUNSUBSCRIBE",), ("GET", "k"), ("EXEC",)]
+    assert [b"EXEC", b"sunsubscribe", b"get k"] in logged(client, *block)
 
 
 @each_protocol
