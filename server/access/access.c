@@ -3,6 +3,7 @@
 #include "server/access/denials.h"
 #include "server/access/users.h"
 #include "server/exec/executor.h"
+#include "server/exec/handoff.h"
 #include "server/exec/multi.h"
 #include "server/exec/screens.h"
 #include "server/exec/subscriptions.h"
@@ -65,7 +66,13 @@ static bool screen_access(struct session *session, const struct request *request
     return denial.reason != DENIED_NOTHING;
 }
 
+static struct user *hold_for_job(const struct session *session) {
+    return user_hold(access_restricted_user(session));
+}
+
 void access_install(void) {
+    static const struct user_carrier carrier = {hold_for_job, user_release};
+    handoff_carry_users(&carrier);
     screens_install(SCREEN_ACCESS, screen_access);
 }
 

@@ -176,12 +176,12 @@ static void call_command(struct run *run, const struct request *request) {
 }
 
 /* A command can take any time, whatever the size of its request and reply. */
-static void check_if_slow(struct run *run) {
+static void hasten_check_if_slow(struct run *run) {
     int64_t tick = clock_tick();
     if (tick == run->tick)
         return;
     run->tick = tick;
-    run_check(run);
+    run->vm->check_at = 0;
 }
 
 static bool perform(struct run *run, lua_State *lua, const struct request *request) {
@@ -193,7 +193,7 @@ static bool perform(struct run *run, lua_State *lua, const struct request *reque
     call_command(run, request);
     if (txn_size_is_over(run->job ? &run->job->size : &run->size, run->config))
         vm_stop(run->vm, run->job ? STOP_TXN_SIZE : STOP_FOR_WORKER);
-    check_if_slow(run);
+    hasten_check_if_slow(run);
 
     struct slice reply = buffer_slice(&run->vm->reply.buffer);
     size_t bytes = reply.len + request->argv[request->argc - 1].len;

@@ -78,12 +78,12 @@ static struct machine *load(const struct run *run) {
     return NULL;
 }
 
-bool script_run_on_loop(struct session *session, struct run *run) {
+bool script_run_on_loop(struct run *run) {
+    struct session *session = run->session;
     struct executor *executor = session->executor;
     struct machine *machine = load(run);
     if (machine == NULL)
         return false;
-    run->session = session;
     run->user = access_restricted_user(session);
     run_attach(run, &machine->vm);
 

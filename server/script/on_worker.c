@@ -5,6 +5,7 @@
 #include "server/exec/conflicts.h"
 #include "server/exec/executor.h"
 #include "server/exec/handoff.h"
+#include "server/script/admit.h"
 #include "server/script/local.h"
 #include "server/script/ways.h"
 #include "stm/steps.h"
@@ -38,7 +39,6 @@ struct checkpoint {
 
 struct script_job {
     struct run run;
-    script_admit_fn *admit;
     struct machine *machine;
     struct checkpoint *checkpoints; /* one for each step that has begun */
     size_t checkpoints_capacity;
@@ -217,9 +217,8 @@ static void weigh_rollback(void *context, struct stm_rollback *rollback) {
 
 /* ---- The job ---- */
 
-static void admit_late(struct script_job *script) {
-    struct run *run = &script->run;
-    if (script->admit(run, &run->job->replies)) {
+static void admit_late(struct run *run) {
+    if (admit_run(run, BY_SOURCE, &run->job->replies)) {
         script_hold(run->routine->script);
     } else {
         run->routine = NULL;
@@ -232,8 +231,8 @@ static void start(struct job *job, struct stm_txn *txn) {
     struct run *run = &script->run;
     struct stm_program program = block_txn_prepare(job, txn);
     run->effects = &job->effects;
-    if (script->admit)
-        admit_late(script);
+    if (run->routine == NULL)
+        admit_late(run);
     program.step = run_step;
     program.weigh = weigh_rollback;
     program.rolled_back = NULL;
@@ -276,16 +275,21 @@ static bool run_job(struct job *job, struct stm_thread *worker) {
 
 static const struct job_kind script_kind = {start, run_job};
 
-void script_send_to_worker(struct session *session, const struct run *run, script_admit_fn *admit) {
-    struct job *job = executor_new_job(session->executor);
+/* Of the run it takes only what admission gave it, and nothing that a try on the loop has left. */
+void script_send_to_worker(const struct run *run) {
+    struct job *job = executor_new_job(run->session->executor);
     block_add(&job->block, &run->request);
     job->kind = &script_kind;
     job->script_job = mem_alloc(sizeof *job->script_job);
-    *job->script_job = (struct script_job){{run->routine, job->block.requests[0], run->key_count,
-                                            run->refuses_writes, run->config, .session = session,
-                                            .job = job, .first_db = run->first_db},
-                                           admit};
+    *job->script_job = (struct script_job){.run = {.routine = run->routine,
+                                                   .request = job->block.requests[0],
+                                                   .key_count = run->key_count,
+                                                   .refuses_writes = run->refuses_writes,
+                                                   .config = run->config,
+                                                   .session = run->session,
+                                                   .job = job,
+                                                   .first_db = run->first_db}};
     if (run->routine)
         script_hold(run->routine->script);
-    handoff_submit(session, job, false);
+    handoff_submit(run->session, job, false);
 }

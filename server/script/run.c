@@ -19,19 +19,6 @@ enum {
     HOLDS_WORKER_AFTER_MS = 100,
 };
 
-const char *run_refusal(const struct run *run) {
-    uint32_t flags = run->routine->flags;
-    bool is_writer = (flags & SCRIPT_DECLARES_FLAGS) && !(flags & SCRIPT_NO_WRITES);
-    if (is_writer && (run->request.command->flags & CMD_READONLY))
-        return "ERR Can not execute a script with write flag using *_ro command.";
-    uint32_t conditions = run->effects->hub->conditions;
-    if (conditions == 0)
-        return NULL;
-    uint32_t as_writer = CMD_WRITE | (flags & SCRIPT_ALLOW_OOM ? 0 : CMD_DENYOOM);
-    return conditions_refusal(conditions, is_writer ? as_writer : 0,
-                              flags & SCRIPT_ALLOW_STALE ? 0 : CMD_STALE);
-}
-
 /* ---- While it runs ---- */
 
 static void lapse(struct run *run) {

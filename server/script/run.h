@@ -63,9 +63,6 @@ static inline struct run *run_of(lua_State *lua) {
     return vm_of(lua)->context;
 }
 
-/* Redis's error if the routine may not start in the server's present state, or NULL. */
-const char *run_refusal(const struct run *run);
-
 /* Once, when the VM has the script loaded. */
 void run_attach(struct run *run, struct vm *vm);
 

@@ -1,21 +1,13 @@
 #include "server/script/scripting.h"
 
-#include "server/access/access.h"
 #include "server/commands/table.h"
-#include "server/exec/handoff.h"
 #include "server/exec/workers.h"
 #include "server/host/report.h"
 #include "server/script/cache.h"
 #include "server/script/families.h"
 #include "server/script/libraries.h"
 
-static struct user *hold_user(const struct session *session) {
-    return user_hold(access_restricted_user(session));
-}
-
 void scripting_register_commands(void) {
-    static const struct user_carrier carrier = {hold_user, user_release};
-    handoff_carry_users(&carrier);
     command_table_add(eval_family);
     command_table_add(script_family);
     command_table_add(function_family);
