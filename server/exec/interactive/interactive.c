@@ -279,11 +279,13 @@ static void run_resume(struct call *call) {
 #define SINCE "7.2.4" /* the version of Redis that the server reports */
 
 enum {
-    CONTROL_FLAGS = CMD_NOSCRIPT | CMD_NO_MULTI | CMD_LOADING | CMD_STALE | CMD_ALLOW_BUSY
+    /* Not while the data is unfit to read: a snapshot would keep it for when reads are allowed. */
+    BEGIN_FLAGS = CMD_NOSCRIPT | CMD_NO_MULTI | CMD_ALLOW_BUSY,
+    CONTROL_FLAGS = BEGIN_FLAGS | CMD_LOADING | CMD_STALE,
 };
 
 static const struct command family[] = {
-    {"begin", run_begin, -1, ROUTE_LOOP, (CONTROL_FLAGS & ~CMD_LOADING) | CMD_FAST, ACL_TRANSACTION,
+    {"begin", run_begin, -1, ROUTE_LOOP, BEGIN_FLAGS | CMD_FAST, ACL_TRANSACTION,
      .group = "transactions", .since = SINCE, .syntax = "[READONLY]",
      .summary = "Opens a transaction whose commands are answered as they come."},
     {"commit", run_commit, 1, ROUTE_LOOP, CONTROL_FLAGS, ACL_TRANSACTION, .group = "transactions",
