@@ -1,5 +1,7 @@
 #include "base/mem.h"
 
+#include <assert.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -27,9 +29,11 @@ void *mem_resize(void *block, size_t size) {
 void *mem_alloc_lines(size_t size) {
     size = (size + CACHE_LINE_BYTES - 1) / CACHE_LINE_BYTES * CACHE_LINE_BYTES;
 #ifdef __SANITIZE_THREAD__
-    /* Its hooks report the release of an aligned block but not its allocation, so a count of the
-     * heap would drift down. Its malloc() aligns a block of whole lines anyway. */
-    return mem_alloc_zeroed(1, size);
+    /* In GCC 12's TSan, aligned_alloc() and its kin call no allocation hook, while free() calls its
+     * own, so a count of the heap would drift down. There calloc() aligns whole lines anyway. */
+    void *block = mem_alloc_zeroed(1, size);
+    assert((uintptr_t)block % CACHE_LINE_BYTES == 0);
+    return block;
 #else
     return memset(checked(aligned_alloc(CACHE_LINE_BYTES, size), size), 0, size);
 #endif
