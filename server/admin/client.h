@@ -29,6 +29,8 @@ enum client_type client_type_of(const struct client_card *card);
 bool client_parse_type(struct call *call, size_t index, enum client_type *type);
 
 /* The subcommands that have files of their own. */
+void client_run_info(struct call *call);
+void client_run_list(struct call *call);
 void client_run_kill(struct call *call);
 void client_run_pause(struct call *call);
 void client_run_unpause(struct call *call);
