@@ -22,6 +22,11 @@ static uint32_t flags_of(const struct call *call) {
     return call->session->tracker ? call->session->tracker->flags : 0;
 }
 
+static const struct prefixes *prefixes_of(const struct call *call) {
+    static const struct prefixes none;
+    return call->session->tracker ? &call->session->tracker->prefixes : &none;
+}
+
 static bool refuse(struct call *call, const char *why) {
     resp_error(call->out, "ERR %s", why);
     return false;
@@ -60,22 +65,28 @@ static bool parse_options(struct call *call, struct options *options) {
     return true;
 }
 
+static bool refuse_switch(struct call *call, const char *what) {
+    resp_error(call->out,
+               "ERR You can't switch %s before disabling tracking for this client, and then "
+               "re-enabling it with a different mode.",
+               what);
+    return false;
+}
+
 static bool check_modes(struct call *call, const struct options *options) {
     const uint32_t both = TRACKING_OPTIN | TRACKING_OPTOUT;
     uint32_t old = flags_of(call);
-    uint32_t new = options->flags;
-    if (options->prefix_count && !(new &TRACKING_BCAST))
+    uint32_t wanted = options->flags;
+    if (options->prefix_count && !(wanted & TRACKING_BCAST))
         return refuse(call, "PREFIX option requires BCAST mode to be enabled");
-    if (old && ((old ^ new) & TRACKING_BCAST))
-        return refuse(call, "You can't switch BCAST mode on/off before disabling tracking for this "
-                            "client, and then re-enabling it with a different mode.");
-    if ((new &TRACKING_BCAST) && (new &both))
+    if (old && ((old ^ wanted) & TRACKING_BCAST))
+        return refuse_switch(call, "BCAST mode on/off");
+    if ((wanted & TRACKING_BCAST) && (wanted & both))
         return refuse(call, "OPTIN and OPTOUT are not compatible with BCAST");
-    if ((new &both) == both)
+    if ((wanted & both) == both)
         return refuse(call, "You can't specify both OPTIN mode and OPTOUT mode");
-    if (((old | new) & both) == both)
-        return refuse(call, "You can't switch OPTIN/OPTOUT mode before disabling tracking for this "
-                            "client, and then re-enabling it with a different mode.");
+    if (((old | wanted) & both) == both)
+        return refuse_switch(call, "OPTIN/OPTOUT mode");
     return true;
 }
 
@@ -89,21 +100,18 @@ static bool refuse_overlap(struct call *call, struct slice prefix, const char *w
 }
 
 static bool check_prefixes(struct call *call, const struct options *options) {
-    const struct tracker *tracker = call->session->tracker;
-    if (options->prefix_count + (tracker ? tracker->prefix_count : 0) > MOST_PREFIXES) {
+    if (options->prefix_count + prefixes_of(call)->count > MOST_PREFIXES) {
         resp_error(call->out, "ERR A client can track at most %d prefixes", MOST_PREFIXES);
         return false;
     }
     for (size_t i = 0; i < options->prefix_count; i++) {
         struct slice prefix = options->prefixes[i];
-        const struct slice *existing = tracker ? tracking_find_overlap(tracker, prefix) : NULL;
+        const struct slice *existing = prefixes_find_overlap(prefixes_of(call), prefix);
         if (existing)
             return refuse_overlap(call, prefix, "an existing", *existing);
         for (size_t j = i + 1; j < options->prefix_count; j++) {
-            struct slice other = options->prefixes[j];
-            if (memcmp(prefix.data, other.data, prefix.len < other.len ? prefix.len : other.len) ==
-                0)
-                return refuse_overlap(call, prefix, "another provided", other);
+            if (prefixes_overlap(prefix, options->prefixes[j]))
+                return refuse_overlap(call, prefix, "another provided", options->prefixes[j]);
         }
     }
     return true;
@@ -189,15 +197,14 @@ static void write_flags(struct resp_writer *out, uint32_t flags) {
 }
 
 void client_run_trackinginfo(struct call *call) {
-    const struct tracker *tracker = call->session->tracker;
-    size_t prefix_count = tracker ? tracker->prefix_count : 0;
+    const struct prefixes *prefixes = prefixes_of(call);
     resp_map(call->out, 3);
     resp_text(call->out, "flags");
     write_flags(call->out, flags_of(call));
     resp_text(call->out, "redirect");
     client_run_getredir(call);
     resp_text(call->out, "prefixes");
-    resp_array(call->out, prefix_count);
-    for (size_t i = 0; i < prefix_count; i++)
-        resp_bulk(call->out, tracker->prefixes[i]);
+    resp_array(call->out, prefixes->count);
+    for (size_t i = 0; i < prefixes->count; i++)
+        resp_bulk(call->out, prefixes->items[i]);
 }

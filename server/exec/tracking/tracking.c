@@ -95,6 +95,12 @@ void tracking_start(struct session *session, uint32_t flags, uint64_t redirect_i
         care_for_every_key(tracker, true);
 }
 
+void tracking_add_prefix(struct tracker *tracker, struct slice prefix) {
+    size_t before = tracker->prefixes.count;
+    prefixes_add(&tracker->prefixes, prefix);
+    fellows_of(tracker)->prefix_count += tracker->prefixes.count - before;
+}
+
 void tracking_stop(struct session *session) {
     struct tracker *tracker = session->tracker;
     if (tracker == NULL)
@@ -103,14 +109,12 @@ void tracking_stop(struct session *session) {
     check_users_add(&users, -1);
     screens_set(session, SCREEN_TRACKING, false);
     fellows_of(tracker)->interest.tracker_count--;
-    fellows_of(tracker)->prefix_count -= tracker->prefix_count;
+    fellows_of(tracker)->prefix_count -= tracker->prefixes.count;
     care_for_every_key(tracker, false);
     tracked_table_release_all(table_of(tracker), &tracker->holdings);
     list_remove(&tracker->in_loop);
     recipient_release(tracker->redirect);
-    for (size_t i = 0; i < tracker->prefix_count; i++)
-        free((char *)tracker->prefixes[i].data);
-    free(tracker->prefixes);
+    prefixes_clear(&tracker->prefixes);
     buffer_free(&tracker->broadcast.names.buffer);
     buffer_free(&tracker->read_in_transaction.names.buffer);
     buffer_free(&tracker->changed);
@@ -142,54 +146,6 @@ struct tracking_totals tracking_totals(const struct hub *hub) {
         totals.prefixes += trackers->prefix_count;
     }
     return totals;
-}
-
-/* ---- Prefixes ---- */
-
-static bool starts_with(struct slice text, struct slice prefix) {
-    return text.len >= prefix.len && memcmp(text.data, prefix.data, prefix.len) == 0;
-}
-
-/* How many of its prefixes sort no later than the text. Only the last of them can start it. */
-static size_t count_up_to(const struct tracker *tracker, struct slice text) {
-    size_t low = 0;
-    for (size_t high = tracker->prefix_count; low < high;) {
-        size_t middle = (low + high) / 2;
-        struct slice prefix = tracker->prefixes[middle];
-        int order = memcmp(prefix.data, text.data, prefix.len < text.len ? prefix.len : text.len);
-        if (order < 0 || (order == 0 && prefix.len <= text.len))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
-
-static const struct slice *find_prefix_of(const struct tracker *tracker, struct slice text) {
-    size_t at = count_up_to(tracker, text);
-    return at && starts_with(text, tracker->prefixes[at - 1]) ? &tracker->prefixes[at - 1] : NULL;
-}
-
-const struct slice *tracking_find_overlap(const struct tracker *tracker, struct slice prefix) {
-    size_t at = count_up_to(tracker, prefix);
-    if (at < tracker->prefix_count && starts_with(tracker->prefixes[at], prefix))
-        return &tracker->prefixes[at];
-    return find_prefix_of(tracker, prefix);
-}
-
-void tracking_add_prefix(struct tracker *tracker, struct slice prefix) {
-    if (find_prefix_of(tracker, prefix))
-        return;
-    /* Only the empty prefix gets here while it starts others, and then it replaces them. */
-    for (; prefix.len == 0 && tracker->prefix_count; fellows_of(tracker)->prefix_count--)
-        free((char *)tracker->prefixes[--tracker->prefix_count].data);
-    size_t at = count_up_to(tracker, prefix);
-    tracker->prefixes = mem_resize(tracker->prefixes, (tracker->prefix_count + 1) * sizeof prefix);
-    memmove(&tracker->prefixes[at + 1], &tracker->prefixes[at],
-            (tracker->prefix_count++ - at) * sizeof prefix);
-    prefix.data = memcpy(mem_alloc(prefix.len + 1), prefix.data, prefix.len);
-    tracker->prefixes[at] = prefix;
-    fellows_of(tracker)->prefix_count++;
 }
 
 /* ---- Telling ---- */
@@ -290,7 +246,7 @@ static void hear(void *context, const struct change *change) {
         if (is_own(tracker, change->writer))
             continue;
         note_changed(tracker, change->hash);
-        if (find_prefix_of(tracker, change->name))
+        if (prefixes_find(&tracker->prefixes, change->name))
             batch_add(&tracker->broadcast, change->name);
     }
 }
@@ -412,6 +368,10 @@ static void end_reading(struct tracker *tracker) {
     empty_buffer(&caller->reads);
 }
 
+static bool is_client_subcommand(const struct command *command) {
+    return command && strncmp(command->name, "client|", strlen("client|")) == 0;
+}
+
 void tracking_end_request(struct session *session) {
     struct tracker *tracker = session->tracker;
     changes_writer = 0;
@@ -425,9 +385,8 @@ void tracking_end_request(struct session *session) {
     if (!session->interactive || tracker->read_in_transaction.names.buffer.len > MOST_READ_BYTES)
         tell_batch(tracker, &tracker->read_in_transaction);
 
-    const struct command *command = session->last_command;
     if (!session->must_retry && !session->queue && !session->interactive &&
-        !(command && starts_with(slice_of(command->name), slice_of("client|"))))
+        !is_client_subcommand(session->last_command))
         tracker->flags &= ~(uint32_t)TRACKING_CACHING;
     tracking_deliver(session->executor);
 }

@@ -15,6 +15,7 @@
 #pragma once
 
 #include "server/exec/session.h"
+#include "server/exec/tracking/prefixes.h"
 #include "server/exec/tracking/recipient.h"
 
 enum tracking_flag {
@@ -38,8 +39,7 @@ struct tracker {
     uint32_t flags;
     uint64_t redirect_id;       /* or 0 */
     struct recipient *redirect; /* held, or NULL */
-    struct slice *prefixes;     /* in order, and none starts another */
-    size_t prefix_count;
+    struct prefixes prefixes;
 
     struct link in_loop;
     struct link in_every_key; /* while it is broadcasting, or running a script */
@@ -58,8 +58,7 @@ void tracking_start(struct session *session, uint32_t flags, uint64_t redirect_i
                     struct recipient *redirect);
 void tracking_stop(struct session *session); /* if it has started */
 
-/* Another prefix that this one starts with or is the start of, or NULL. */
-const struct slice *tracking_find_overlap(const struct tracker *tracker, struct slice prefix);
+/* As prefixes_add(). */
 void tracking_add_prefix(struct tracker *tracker, struct slice prefix);
 
 /* Before and after each request of a session that has a tracker. If the request is not over when
