@@ -25,13 +25,6 @@ static void visit_used(const struct server_facts *facts, visit_fn *visit, void *
     }
 }
 
-static uint64_t count_times(const struct command_totals *totals) {
-    uint64_t count = 0;
-    for (size_t i = 0; i < LATENCY_BUCKETS; i++)
-        count += totals->times[i];
-    return count;
-}
-
 /* ---- INFO commandstats ---- */
 
 static void report_calls(void *text, const struct command *command,
@@ -55,29 +48,17 @@ struct percentile_report {
     const char *percents;
 };
 
-static uint64_t percentile_us(const struct command_totals *totals, double percent) {
-    double wanted = (double)count_times(totals) * percent / 100;
-    uint64_t seen = 0;
-    unsigned bucket = 0;
-    for (; bucket + 1 < LATENCY_BUCKETS; bucket++) {
-        seen += totals->times[bucket];
-        if (seen && (double)seen >= wanted)
-            break;
-    }
-    return latency_bound_us(bucket);
-}
-
 static void report_percentiles(void *context, const struct command *command,
                                const struct command_totals *totals) {
     const struct percentile_report *report = context;
-    if (count_times(totals) == 0)
+    if (latency_count(totals->times) == 0)
         return;
     buffer_printf(report->text, "latency_percentiles_usec_%s:", command->name);
     char *end;
     for (const char *at = report->percents; *at; at = end) {
         double percent = strtod(at, &end);
         buffer_printf(report->text, "p%.9g=%" PRIu64 ".000%s", percent,
-                      percentile_us(totals, percent), *end ? "," : "");
+                      latency_percentile_us(totals->times, percent), *end ? "," : "");
     }
     buffer_printf(report->text, "\r\n");
 }
@@ -133,13 +114,13 @@ static void write_buckets(struct resp_writer *out, const struct command_totals *
 static void write_histogram(void *context, const struct command *command,
                             const struct command_totals *totals) {
     struct histogram_reply *reply = context;
-    if (count_times(totals) == 0 || !is_named(reply, command))
+    if (latency_count(totals->times) == 0 || !is_named(reply, command))
         return;
     reply->count++;
     resp_text(&reply->entries, command->name);
     resp_map(&reply->entries, 2);
     resp_text(&reply->entries, "calls");
-    resp_integer(&reply->entries, (int64_t)count_times(totals));
+    resp_integer(&reply->entries, (int64_t)latency_count(totals->times));
     resp_text(&reply->entries, "histogram_usec");
     write_buckets(&reply->entries, totals);
 }

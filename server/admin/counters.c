@@ -1,6 +1,7 @@
 #include "server/admin/counters.h"
 
 #include "server/exec/conflicts.h"
+#include "server/host/clock.h"
 
 /* Totals are read under it too, so that none is older than the baseline taken from it. */
 static pthread_mutex_t baseline_mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -58,4 +59,9 @@ void counters_reset(const struct server_facts *facts) {
     meters_reset();
     conflicts_reset(facts->stats.conflicts);
     pthread_mutex_unlock(&baseline_mutex);
+}
+
+uint64_t counters_uptime_s(const struct server_facts *facts) {
+    int64_t uptime_ms = clock_unix_ms() - facts->started_ms;
+    return uptime_ms > 0 ? (uint64_t)uptime_ms / 1000 : 0;
 }

@@ -20,3 +20,5 @@ struct counters {
 
 struct counters counters_read(const struct server_facts *facts);
 void counters_reset(const struct server_facts *facts);
+
+uint64_t counters_uptime_s(const struct server_facts *facts);

@@ -2,12 +2,12 @@
  * lacks the feature; monitoring tools cope with a missing field, and not with an invented one. */
 #include <inttypes.h>
 #include <limits.h>
-#include <stdio.h>
 #include <sys/random.h>
 #include <sys/resource.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "base/number.h"
 #include "server/admin/command_stats.h"
 #include "server/admin/counters.h"
 #include "server/admin/families.h"
@@ -39,10 +39,8 @@ static char run_id[2 * RUN_ID_BYTES + 1];
 
 static void choose_run_id(void) {
     unsigned char bytes[RUN_ID_BYTES];
-    if (getrandom(bytes, sizeof bytes, 0) != sizeof bytes)
-        return;
-    for (size_t i = 0; i < sizeof bytes; i++)
-        snprintf(run_id + 2 * i, sizeof run_id - 2 * i, "%02x", bytes[i]);
+    if (getrandom(bytes, sizeof bytes, 0) == sizeof bytes)
+        number_format_hex(run_id, bytes, sizeof bytes);
 }
 
 static void write_server(struct server_facts *facts, struct buffer *text) {
@@ -53,9 +51,7 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
     char executable[PATH_MAX];
     ssize_t executable_len = readlink("/proc/self/exe", executable, sizeof executable - 1);
     executable[executable_len > 0 ? executable_len : 0] = '\0';
-    int64_t now_us = clock_unix_us();
-    int64_t uptime_ms = now_us / 1000 - facts->started_ms;
-    int64_t uptime_s = uptime_ms > 0 ? uptime_ms / 1000 : 0;
+    uint64_t uptime_s = counters_uptime_s(facts);
     const struct config *config = facts->config;
 
     report_text(text, "redis_version", REDIS_VERSION);
@@ -68,7 +64,7 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
     report_number(text, "process_id", getpid());
     report_text(text, "run_id", run_id);
     report_number(text, "tcp_port", config_value(&config->port));
-    report_number(text, "server_time_usec", now_us);
+    report_number(text, "server_time_usec", clock_unix_us());
     report_number(text, "uptime_in_seconds", uptime_s);
     report_number(text, "uptime_in_days", uptime_s / SECONDS_PER_DAY);
     report_text(text, "executable", executable);

@@ -22,6 +22,24 @@ unsigned latency_bucket_of(uint64_t time_us) {
     return bucket < LATENCY_BUCKETS ? bucket : LATENCY_BUCKETS - 1;
 }
 
+uint64_t latency_count(const uint64_t counts[LATENCY_BUCKETS]) {
+    uint64_t count = 0;
+    for (unsigned bucket = 0; bucket < LATENCY_BUCKETS; bucket++)
+        count += counts[bucket];
+    return count;
+}
+
+uint64_t latency_percentile_us(const uint64_t counts[LATENCY_BUCKETS], double percent) {
+    double wanted = (double)latency_count(counts) * percent / 100;
+    uint64_t seen = 0;
+    for (unsigned bucket = 0; bucket < LATENCY_BUCKETS; bucket++) {
+        seen += counts[bucket];
+        if (seen && (double)seen >= wanted)
+            return latency_bound_us(bucket);
+    }
+    return 0;
+}
+
 static void add(_Atomic uint64_t *count, uint64_t n) {
     uint64_t old = atomic_load_explicit(count, memory_order_relaxed);
     atomic_store_explicit(count, old + n, memory_order_relaxed);

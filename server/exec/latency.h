@@ -37,6 +37,10 @@ struct latency {
 uint64_t latency_bound_us(unsigned bucket);
 unsigned latency_bucket_of(uint64_t time_us);
 
+/* Of a histogram's counts: their sum, and the bound of the bucket that has a percentile, or 0. */
+uint64_t latency_count(const uint64_t counts[LATENCY_BUCKETS]);
+uint64_t latency_percentile_us(const uint64_t counts[LATENCY_BUCKETS], double percent);
+
 /* Call it once a burst's replies have been sent. `commands` is the loop's count of commands.
  * `*parked_since_us` belongs to the connection, and starts as 0: it lets the time for which a
  * request was parked count as well. */

@@ -21,21 +21,6 @@ static bool were_reset(const struct counters *now, const struct counters *before
            any_fell(now->engine, before->engine, STM_COUNTERS);
 }
 
-/* The bound of the bucket that holds the percentile, of the times counted since `before`. */
-static uint64_t percentile_us(const uint64_t *now, const uint64_t *before, unsigned percent) {
-    uint64_t total = 0;
-    for (unsigned bucket = 0; bucket < LATENCY_BUCKETS; bucket++)
-        total += now[bucket] - before[bucket];
-
-    uint64_t seen = 0;
-    for (unsigned bucket = 0; bucket < LATENCY_BUCKETS && total; bucket++) {
-        seen += now[bucket] - before[bucket];
-        if (seen * 100 >= total * percent)
-            return latency_bound_us(bucket);
-    }
-    return 0;
-}
-
 void history_add(struct history *history, const struct counters *counters, int64_t now_ms) {
     struct counters *last = &history->last;
     if (were_reset(counters, last))
@@ -51,9 +36,11 @@ void history_add(struct history *history, const struct counters *counters, int64
         .redone = counters->engine[STM_COUNT_STEPS_UNDONE] - last->engine[STM_COUNT_STEPS_UNDONE],
     };
     for (size_t kind = 0; kind < LATENCY_KINDS; kind++) {
-        const uint64_t *counts = counters->latency[kind].counts;
-        sample->p50_us[kind] = percentile_us(counts, last->latency[kind].counts, 50);
-        sample->p99_us[kind] = percentile_us(counts, last->latency[kind].counts, 99);
+        uint64_t counts[LATENCY_BUCKETS];
+        for (size_t i = 0; i < LATENCY_BUCKETS; i++)
+            counts[i] = counters->latency[kind].counts[i] - last->latency[kind].counts[i];
+        sample->p50_us[kind] = latency_percentile_us(counts, 50);
+        sample->p99_us[kind] = latency_percentile_us(counts, 99);
     }
     *last = *counters;
     history->last_ms = now_ms;

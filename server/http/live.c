@@ -4,7 +4,6 @@
 
 #include "server/config/settings.h"
 #include "server/exec/conflicts.h"
-#include "server/host/clock.h"
 #include "server/host/memory.h"
 
 enum {
@@ -40,10 +39,9 @@ static void add_bytes(struct buffer *json, const char *name, struct slice bytes)
 
 static void add_server(struct buffer *json, const struct server_facts *facts) {
     const struct config *config = facts->config;
-    int64_t uptime_ms = clock_unix_ms() - facts->started_ms;
     add_bytes(json, "version", slice_of(CAPR_VERSION));
     add_bytes(json, "policy", slice_of(settings_policy_names[config_value(&config->txn_policy)]));
-    add_number(json, "uptime_s", uptime_ms > 0 ? uptime_ms / 1000 : 0);
+    add_number(json, "uptime_s", counters_uptime_s(facts));
     add_number(json, "clients", facts->clients.count);
     add_number(json, "memory_bytes", memory_measure().allocated_bytes);
 }
