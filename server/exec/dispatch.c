@@ -186,13 +186,16 @@ static bool is_well_formed(const struct request *request) {
     return request->command && command_accepts(request->command, request->argc);
 }
 
-/* As in Redis 7.2, a change of subscriptions is confirmed even to a client that wants no replies.
- */
-static void end_request(struct session *session) {
+/* As in Redis 7.2, that is sent even to a client that wants no replies. */
+static bool has_confirmed_subscriptions(const struct session *session) {
     const uint32_t subscribes = CMD_PUBSUB | CMD_NOSCRIPT;
     const struct command *command = session->last_command;
-    if (session->is_muted &&
-        (!command || (command->flags & subscribes) != subscribes || session->queue))
+    return command && (command->flags & subscribes) == subscribes && !session->queue &&
+           !reply_is_error(&session->out.buffer, session->reply_start);
+}
+
+static void end_request(struct session *session) {
+    if (session->is_muted && !has_confirmed_subscriptions(session))
         session->out.buffer.len = session->reply_start;
     if (!session->must_retry && !session->running && !session->waiter)
         session->is_muted = false;

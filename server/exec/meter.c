@@ -217,9 +217,7 @@ __attribute__((cold, noinline)) static void judge_batch(const struct session *se
         judge_alone(session, requests, time_ns);
 }
 
-void meter_end_batch(struct session *session, const struct request *requests, size_t count,
-                     bool last_is_large) {
-    (void)last_is_large;
+void meter_end_batch(struct session *session, const struct request *requests, size_t count) {
     const struct meter *meter = meter_of(session);
     int64_t time_ns = clock_steady_ns() - meter->batch_started_ns - meter->explained_ns;
     if (time_ns >= LEAST_UNEXPLAINED_US * INT64_C(1000) && !meter->times_all)

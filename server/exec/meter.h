@@ -109,9 +109,8 @@ static inline void meter_begin_batch(struct meter *meter) {
     meter->explained_ns = 0;
 }
 
-/* `requests` are those that have run. `last_is_large` says so of the last one's reply. */
-void meter_end_batch(struct session *session, const struct request *requests, size_t count,
-                     bool last_is_large);
+/* `requests` are those that have run, and then the one that is parked, if one is. */
+void meter_end_batch(struct session *session, const struct request *requests, size_t count);
 
 /* ---- From any thread ---- */
 

@@ -6,6 +6,7 @@
 
 enum {
     BATCH_REQUESTS = 32,
+    BATCH_BYTES = 64 * 1024, /* so a large request ends its batch, and SLOWLOG can name it */
     MOST_PEEKED_BYTES = 512,
 };
 
@@ -62,7 +63,7 @@ __attribute__((flatten, noinline)) static void parse_batch(struct batch *batch,
         batch->end += parsed.size;
         if (parsed.argc)
             add_request(batch, session, &parsed);
-    } while (batch->count < BATCH_REQUESTS);
+    } while (batch->count < BATCH_REQUESTS && batch->end - start < BATCH_BYTES);
 }
 
 /* One key has nothing to overlap with, and a long block's will be wanted on another core. */
@@ -88,7 +89,7 @@ static bool run_batch(const struct batch *batch, struct session *session, size_t
     } while (may_go_on && ran < batch->count);
 
     ran -= session->must_retry;
-    meter_end_batch(session, batch->requests, ran, session->out.buffer.len > output_limit);
+    meter_end_batch(session, batch->requests, ran);
     if (ran)
         *done = may_go_on ? batch->end : batch->ends[ran - 1];
     return may_go_on;

@@ -29,6 +29,7 @@ enum client_mode {
     CLIENT_MODE_TRACKING = 1 << 3,
     CLIENT_MODE_BROKEN_REDIRECT = 1 << 4,
     CLIENT_MODE_BCAST = 1 << 5,
+    CLIENT_MODE_PAUSED = 1 << 6,
 };
 
 struct client_card {

@@ -9,6 +9,7 @@
 #include "server/commands/conditions.h"
 #include "server/exec/handoff.h"
 #include "server/exec/interactive/interactive.h"
+#include "server/exec/pause.h"
 #include "server/exec/pipeline.h"
 #include "server/exec/tracking/tracking.h"
 #include "server/exec/wakeups.h"
@@ -37,7 +38,8 @@ static struct stats *stats_of(struct connection *c) {
 static uint32_t modes_of(const struct session *session) {
     uint32_t modes = (session_is_monitor(session) ? CLIENT_MODE_MONITOR : 0) |
                      (session->interactive ? CLIENT_MODE_INTERACTIVE : 0) |
-                     (session->caller.is_no_touch ? CLIENT_MODE_NO_TOUCH : 0);
+                     (session->caller.is_no_touch ? CLIENT_MODE_NO_TOUCH : 0) |
+                     (pause_is_holding(session) ? CLIENT_MODE_PAUSED : 0);
     if (session->tracker == NULL)
         return modes;
     uint32_t flags = session->tracker->flags;

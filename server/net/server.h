@@ -20,7 +20,7 @@ struct server_facts {
 
     const struct service *const *services;
     void **service_states;
-    size_t services_started;
+    _Atomic size_t services_started; /* a service's own thread may ask for reports */
 };
 
 /* A higher layer that lives as long as the server does. Any of its functions may be NULL. */
@@ -36,7 +36,7 @@ struct service {
     /* On the main thread, at least ten times a second. */
     void (*tick)(void *state);
 
-    /* Appends its fields of INFO's `section`, such as "Stats", on any loop. */
+    /* Appends its fields of INFO's `section`, such as "Stats", on a loop or the HTTP thread. */
     void (*report)(void *state, const char *section, struct buffer *text);
 
     /* On the main thread, when the server is asked to stop. It returns false to have it go on. */

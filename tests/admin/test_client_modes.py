@@ -50,6 +50,7 @@ def test_replies_are_dropped_as_in_redis(server, redis):
         *("CLIENT REPLY SKIP", "INCR n", "INCR n", "CLIENT REPLY SKIP", "KEYS *", "ECHO a"),
         *("CLIENT REPLY SKIP", "NOTHING", "ECHO b", "CLIENT REPLY SKIP", "CLIENT REPLY SKIP"),
         *("ECHO c", "ECHO d", "CLIENT REPLY OFF", "INCR n", "CLIENT REPLY SKIP", "DBSIZE", "GET"),
+        "SUBSCRIBE",
         *("BLPOP list 0.001", "MULTI", "INCR n", "KEYS *", "EXEC", "CLIENT REPLY ON", "GET n"),
         *("CLIENT REPLY OFF", "RESET", "QUIT"),
     ]
