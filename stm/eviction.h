@@ -22,6 +22,10 @@ struct stm_frequency_rule {
 void stm_map_count_uses(struct stm_map *map, const struct stm_frequency_rule *rule);
 bool stm_map_counts_uses(const struct stm_map *map);
 
+/* The time to stamp and judge uses by. A transaction's own may be long past: it would put a stamp
+ * back, or take a later one for one that has wrapped. */
+int64_t stm_usage_now(const struct stm_map *map);
+
 /* A write counts as a use by itself, unless it is an edit, whose caller has read the key. */
 void stm_note_use(struct stm_txn *txn, const struct stm_entry *entry);
 

@@ -14,6 +14,10 @@ bool stm_map_counts_uses(const struct stm_map *map) {
     return hint_load(&map->counts_uses);
 }
 
+int64_t stm_usage_now(const struct stm_map *map) {
+    return hint_load(&map->now_ms);
+}
+
 uint32_t stm_frequency(const struct stm_map *map, const struct stm_entry *entry, int64_t now_ms) {
     uint32_t frequency = entry_count(entry, STM_FIRST_FREQUENCY);
     uint32_t period = hint_load(&map->decay_minutes);
@@ -37,7 +41,7 @@ static uint32_t after_a_use(struct stm_txn *txn, uint32_t frequency) {
 
 __attribute__((noinline)) static void count_use(struct stm_txn *txn,
                                                 const struct stm_entry *entry) {
-    int64_t now_ms = txn->moment.now_ms;
+    int64_t now_ms = stm_usage_now(txn->map);
     entry_set_count(entry, after_a_use(txn, stm_frequency(txn->map, entry, now_ms)), now_ms);
 }
 
@@ -45,12 +49,12 @@ void stm_note_use(struct stm_txn *txn, const struct stm_entry *entry) {
     if (usage_is_counted(txn->map))
         count_use(txn, entry);
     else
-        stm_entry_touch(entry, txn->moment.now_ms);
+        stm_entry_touch(entry, stm_usage_now(txn->map));
 }
 
 void stm_set_frequency(struct stm_txn *txn, const struct stm_entry *entry, uint32_t frequency) {
     if (usage_is_counted(txn->map))
-        entry_set_count(entry, frequency, txn->moment.now_ms);
+        entry_set_count(entry, frequency, stm_usage_now(txn->map));
 }
 
 char *usage_write(struct stm_txn *txn, const struct place *place, struct stm_shape shape,
@@ -68,10 +72,13 @@ char *usage_write(struct stm_txn *txn, const struct place *place, struct stm_sha
 /* Its reads have counted on the committed entry, and those after its first write on its own. */
 void usage_carry_over(struct stm_txn *txn, const struct item *item) {
     const struct stm_entry *entry = item->version->value.entry;
-    if (entry == NULL || source_is_fresh(item->reader.key.db, txn->map->databases))
+    struct stm_key key = item->reader.key;
+    if (view_is_changed(&txn->view)) /* the databases have moved already */
+        key.db = view_locate(&txn->view, txn->map->databases, key.db);
+    if (entry == NULL || key.db == txn->map->databases)
         return;
     int64_t now_ms = txn->moment.now_ms;
-    const struct stm_entry *old = place_find(txn->map, &item->reader.key).entry;
+    const struct stm_entry *old = place_find(txn->map, &key).entry;
     if (!entry_is_alive(old, now_ms))
         return;
     uint32_t frequency = stm_frequency(txn->map, old, now_ms);

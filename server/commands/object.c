@@ -28,20 +28,21 @@ static void run_refcount(struct call *call) {
     "some time to adjust."
 
 static void run_idletime(struct call *call) {
+    const struct stm_map *map = stm_txn_map(call->txn);
     const struct stm_entry *entry = inspect(call);
-    if (entry && stm_map_counts_uses(stm_txn_map(call->txn)))
+    if (entry && stm_map_counts_uses(map))
         resp_error(
             call->out,
             "ERR An LFU maxmemory policy is selected, idle time not tracked. " AFTER_A_SWITCH);
     else if (entry)
-        resp_integer(call->out, stm_entry_idle_s(entry, stm_now(call->txn)));
+        resp_integer(call->out, stm_entry_idle_s(entry, stm_usage_now(map)));
 }
 
 static void run_freq(struct call *call) {
     const struct stm_map *map = stm_txn_map(call->txn);
     const struct stm_entry *entry = inspect(call);
     if (entry && stm_map_counts_uses(map))
-        resp_integer(call->out, stm_frequency(map, entry, stm_now(call->txn)));
+        resp_integer(call->out, stm_frequency(map, entry, stm_usage_now(map)));
     else if (entry)
         resp_error(call->out, "ERR An LFU maxmemory policy is not selected, access frequency not "
                               "tracked. " AFTER_A_SWITCH);

@@ -23,7 +23,7 @@ static bool is_random(enum eviction_policy policy) {
 
 /* A rank must not rise while its key is left alone, or it could not wait in the pool. */
 static uint64_t rank_of(struct candidates *candidates, const struct stm_entry *entry) {
-    int64_t now_ms = candidates->now_ms;
+    int64_t now_ms = stm_usage_now(candidates->map);
     if (stm_entry_deadline(entry) < now_ms)
         return stm_map_keeps_expired(candidates->map) ? UNFIT : 0;
     if (needs_deadline(candidates->policy) && value_deadline(entry) == STM_NO_DEADLINE)
@@ -81,12 +81,12 @@ static bool sample(struct candidates *candidates, struct stm_thread *thread) {
     candidates->samples_owed = candidates->passed_over = 0;
     bool is_whole = stm_sample(thread, &candidates->hand, &sampling);
     if (is_whole && candidates->count == 0 && candidates->passed_over >= COSTLY_SEARCH_KEYS)
-        candidates->resting_until_ms = candidates->now_ms + REST_MS;
+        candidates->resting_until_ms = stm_usage_now(candidates->map) + REST_MS;
     return is_whole;
 }
 
 enum candidate_search candidates_take(struct candidates *candidates, struct stm_thread *thread,
-                                      const struct memory_config *settings, int64_t now_ms,
+                                      const struct memory_config *settings,
                                       struct candidate *candidate) {
     enum eviction_policy policy = (enum eviction_policy)config_value(&settings->policy);
     if (policy != candidates->policy) {
@@ -94,8 +94,7 @@ enum candidate_search candidates_take(struct candidates *candidates, struct stm_
         candidates->count = 0;
         candidates->resting_until_ms = 0;
     }
-    candidates->now_ms = now_ms;
-    int64_t rest_ms = candidates->resting_until_ms - now_ms;
+    int64_t rest_ms = candidates->resting_until_ms - stm_usage_now(candidates->map);
     if (policy == EVICT_NOTHING || (rest_ms > 0 && rest_ms <= REST_MS))
         return CANDIDATE_NONE;
 

@@ -22,7 +22,6 @@ struct candidates {
     size_t samples_owed;
     bool was_refused;
     uint64_t dice;
-    int64_t now_ms;
     int64_t resting_until_ms;
     size_t passed_over; /* by the sampling that is under way */
 
@@ -38,7 +37,7 @@ enum candidate_search {
 
 /* Takes the next out of the pool, having sampled more if that is due. */
 enum candidate_search candidates_take(struct candidates *candidates, struct stm_thread *thread,
-                                      const struct memory_config *settings, int64_t now_ms,
+                                      const struct memory_config *settings,
                                       struct candidate *candidate);
 
 /* The last that was taken could not be evicted. The rest of the pool gets its turn before that key

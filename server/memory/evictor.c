@@ -6,7 +6,6 @@
 #include "server/commands/record.h"
 #include "server/exec/hub.h"
 #include "server/exec/pause.h"
-#include "server/host/clock.h"
 
 enum {
     /* It makes a little more room than it must, so that the next few writes need none. */
@@ -89,7 +88,6 @@ static bool try_candidate(struct evictor *evictor, const struct candidate *candi
 static enum eviction_outcome evict_down_to(struct evictor *evictor, int64_t target_bytes,
                                            size_t *budget) {
     const struct memory_config *settings = &evictor->facts->config->memory;
-    int64_t now_ms = clock_unix_ms();
     size_t refusals = 0;
     for (; gauge_read(&evictor->gauge) > target_bytes; --*budget) {
         if (!evictor_is_allowed(evictor->facts) || stm_map_is_freeing(evictor->facts->map))
@@ -100,7 +98,7 @@ static enum eviction_outcome evict_down_to(struct evictor *evictor, int64_t targ
             return EVICTION_UNDER_WAY;
         struct candidate candidate;
         enum candidate_search search =
-            candidates_take(&evictor->candidates, evictor->engine, settings, now_ms, &candidate);
+            candidates_take(&evictor->candidates, evictor->engine, settings, &candidate);
         if (search != CANDIDATE_FOUND)
             return search == CANDIDATE_NONE ? EVICTION_EXHAUSTED : EVICTION_BLOCKED;
         if (try_candidate(evictor, &candidate))

@@ -1,7 +1,7 @@
 add_library(capr-engine-fixture STATIC fixture.c)
 target_link_libraries(capr-engine-fixture PUBLIC capr-engine PkgConfig::cmocka)
 
-foreach(part table map conflicts serial_model transfers walk)
+foreach(part table map conflicts serial_model transfers usage walk)
   capr_unit_test(test_stm_${part} SOURCES test_${part}.c LIBRARIES capr-engine-fixture)
 endforeach()
 if(CAPR_SANITIZE STREQUAL "thread")
