@@ -19,13 +19,15 @@ struct loop_limit {
     alignas(CACHE_LINE_BYTES) int64_t burst_us; /* when the loop last looked at the clock */
     uint64_t jobs_seen;
     size_t budget;
-    uint32_t refusals; /* of requests, since one was last let through */
+    uint32_t refusals;         /* of requests, since one was last let through */
+    bool has_tried_for_a_read; /* last of all, in this millisecond, and found nothing to evict */
     struct evictor evictor;
 };
 
 struct limit {
     struct server_facts *facts;
-    _Atomic int64_t tolerated_bytes; /* see 2; between changes of the settings it only falls */
+    _Atomic int64_t
+        tolerated_bytes; /* see 2; while keys may be evicted, only CONFIG SET raises it */
     struct limbo limbo;
     struct evictor evictor; /* the main thread's */
     size_t loop_count;
@@ -59,6 +61,12 @@ static bool may_take_memory(const struct session *session, const struct request 
     return flags & (CMD_DENYOOM | CMD_SCRIPT);
 }
 
+/* Nothing that it does depends on whether there is room. */
+static bool is_plain_read(const struct session *session, const struct request *request) {
+    return (request->command->flags & CMD_READONLY) && !session->queue &&
+           !may_take_memory(session, request);
+}
+
 /* A request that transactions keep from making room goes ahead in the end, or it could starve. */
 static bool must_wait(struct loop_limit *loop, struct executor *executor,
                       enum eviction_outcome outcome) {
@@ -76,11 +84,17 @@ static bool must_wait(struct loop_limit *loop, struct executor *executor,
 __attribute__((noinline)) static bool make_room(struct loop_limit *loop, struct session *session,
                                                 const struct request *request,
                                                 int64_t limit_bytes) {
+    /* A try reads every thread's count, and may search every stripe. */
+    bool is_read = is_plain_read(session, request);
+    if (is_read && loop->has_tried_for_a_read)
+        return false;
+
     struct evictor *evictor = &loop->evictor;
     enum eviction_outcome outcome = gauge_refresh(&evictor->gauge) > limit_bytes
                                         ? evictor_run(evictor, limit_bytes, &loop->budget)
                                         : EVICTION_DONE;
     note_outcome(screened->facts, outcome);
+    loop->has_tried_for_a_read = is_read && outcome == EVICTION_EXHAUSTED;
     /* Awaiting its records is what has the loop pass them on to the log and to replicas. */
     session_await(session, outbox_take_awaited(&evictor->outbox, evictor->engine));
     session->must_retry =
@@ -95,8 +109,11 @@ static bool screen(struct session *session, const struct request *request) {
     int64_t burst_us = executor->stats.latency.burst_started_us;
     if (burst_us != loop->burst_us) {
         /* A worker may have committed much for this client since its last request. */
-        if (burst_us / 1000 != loop->burst_us / 1000 || executor->jobs_finished != loop->jobs_seen)
+        if (burst_us / 1000 != loop->burst_us / 1000 ||
+            executor->jobs_finished != loop->jobs_seen) {
             gauge_refresh(&loop->evictor.gauge);
+            loop->has_tried_for_a_read = false;
+        }
         loop->burst_us = burst_us;
         loop->jobs_seen = executor->jobs_finished;
         loop->budget = KEYS_PER_BURST;

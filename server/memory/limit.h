@@ -5,6 +5,7 @@
  *    it waits, its loop serves others. Other requests never wait.
  * 2. When the limit has been lowered, such a request waits only if memory has grown since.
  * 3. No loop evicts for long at a time. The main thread does what they leave.
+ * 4. While there is nothing to evict, a run of reads looks for room only once a millisecond.
  */
 #pragma once
 
