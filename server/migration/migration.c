@@ -40,7 +40,7 @@ static void wait_for_news(struct target *target) {
     struct timespec until;
     clock_gettime(CLOCK_MONOTONIC, &until);
     until.tv_sec += IDLE_CONNECTION_S;
-    if (target->fd < 0)
+    if (!target_is_open(target))
         pthread_cond_wait(&migrator.has_news, &migrator.mutex);
     else if (pthread_cond_clockwait(&migrator.has_news, &migrator.mutex, CLOCK_MONOTONIC, &until))
         target_close(target);

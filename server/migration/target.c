@@ -1,34 +1,33 @@
 #include "server/migration/target.h"
 
-#include <errno.h>
-#include <limits.h>
 #include <netdb.h>
-#include <unistd.h>
 
+#include "base/list.h"
 #include "base/number.h"
-#include "server/net/socket.h"
 
 enum {
     SEND_BYTES = 64 * 1024,
-    REPLY_MAX_BYTES = 4096,
+    RECEIVE_BYTES = 4096,
 };
 
 static const char cannot_connect[] = "IOERR error or timeout connecting to the client";
 static const char cannot_write[] = "IOERR error or timeout writing to target instance";
 static const char cannot_read[] = "IOERR error or timeout reading to target instance";
 
+static int64_t timeout_ms(const struct wire *wire) {
+    return container_of(wire, struct target, wire)->timeout_ms;
+}
+
 void target_init(struct target *target, struct bell *bell) {
-    *target = (struct target){bell, -1, .requests.version = RESP2};
+    static const struct wire_kind kind = {timeout_ms, "MIGRATE's timeout", RECEIVE_BYTES};
+    *target = (struct target){.requests.version = RESP2};
+    wire_init(&target->wire, &kind, bell);
 }
 
 void target_close(struct target *target) {
-    if (target->fd >= 0)
-        close(target->fd);
-    target->fd = -1;
-    target->replies_read = 0;
+    wire_close(&target->wire);
     buffer_free(&target->identity);
     buffer_free(&target->requests.buffer);
-    buffer_free(&target->replies);
 }
 
 void target_free(struct target *target) {
@@ -47,62 +46,28 @@ static bool fail(struct target *target, const char *error) {
     return false;
 }
 
-static bool await(const struct target *target, short event, int timeout_ms) {
-    return bell_wait(target->bell, target->fd, event, timeout_ms) && !target->bell->is_cancelled;
-}
-
 /* ---- Requests and replies ---- */
 
 static void flush(struct target *target) {
-    struct buffer *requests = &target->requests.buffer;
-    for (size_t sent = 0; sent < requests->len;) {
-        ssize_t count = socket_send(target->fd, requests->data + sent, requests->len - sent);
-        if (count >= 0)
-            sent += (size_t)count;
-        else if (errno != EAGAIN || !await(target, POLLOUT, target->timeout_ms))
-            fail(target, cannot_write);
-    }
-    requests->len = 0;
+    if (!wire_send(&target->wire, buffer_slice(&target->requests.buffer)))
+        fail(target, cannot_write);
+    target->requests.buffer.len = 0;
 }
 
 void target_send(struct target *target, const struct slice *argv, size_t argc) {
-    if (target->fd < 0)
+    if (!target_is_open(target))
         return;
     resp_bulk_array(&target->requests, argv, argc);
     if (target->requests.buffer.len >= SEND_BYTES)
         flush(target);
 }
 
-/* The line is without its end. */
-static bool read_line(struct target *target, struct slice *line) {
-    struct buffer *replies = &target->replies;
-    while (target->fd >= 0) {
-        const char *start = buffer_slice(replies).data + target->replies_read;
-        const char *end = memmem(start, replies->len - target->replies_read, "\r\n", 2);
-        if (end) {
-            *line = (struct slice){start, (size_t)(end - start)};
-            target->replies_read += line->len + 2;
-            return true;
-        }
-        buffer_drop(replies, target->replies_read);
-        target->replies_read = 0;
-        if (replies->len >= REPLY_MAX_BYTES || !await(target, POLLIN, target->timeout_ms))
-            break;
-        ssize_t count =
-            socket_receive(target->fd, buffer_reserve(replies, REPLY_MAX_BYTES), REPLY_MAX_BYTES);
-        if (count <= 0)
-            break;
-        replies->len += (size_t)count;
-    }
-    return fail(target, cannot_read);
-}
-
 /* Keys are deleted on the strength of this, so nothing counts but what RESTORE and DEL answer. */
 bool target_receive(struct target *target) {
     struct slice line;
     flush(target);
-    if (!read_line(target, &line))
-        return false;
+    if (!target_is_open(target) || !wire_read_line(&target->wire, &line))
+        return fail(target, cannot_read);
     if (slice_is(line, "+OK") || slice_is(line, ":0") || slice_is(line, ":1"))
         return true;
     if (line.len == 0 || line.data[0] != '-')
@@ -115,12 +80,6 @@ bool target_receive(struct target *target) {
 
 /* ---- Connecting ---- */
 
-static bool await_connection(void *context, int fd) {
-    struct target *target = context;
-    target->fd = fd;
-    return await(target, POLLOUT, target->timeout_ms);
-}
-
 static bool dial(struct target *target, const struct order *order) {
     char host[NI_MAXHOST] = {0};
     int64_t port;
@@ -128,9 +87,7 @@ static bool dial(struct target *target, const struct order *order) {
         !number_parse(order->port, &port) || port < 1 || port > UINT16_MAX)
         return fail(target, cannot_connect);
     memcpy(host, order->host.data, order->host.len);
-    const char *why;
-    target->fd = socket_dial(host, (int)port, await_connection, target, &why);
-    return target->fd >= 0 || fail(target, cannot_connect);
+    return wire_dial(&target->wire, host, (int)port) || fail(target, cannot_connect);
 }
 
 /* No key is sent until both have succeeded, or it could land in another database. */
@@ -158,15 +115,15 @@ static struct buffer identity_of(const struct order *order) {
 }
 
 /* A connection that has something to say between orders has been closed, or is out of step. */
-static bool is_reusable(const struct target *target, const struct buffer *identity) {
+static bool is_reusable(struct target *target, const struct buffer *identity) {
     return slice_equal(buffer_slice(identity), buffer_slice(&target->identity)) &&
-           target->replies_read == target->replies.len && !await(target, POLLIN, 0);
+           wire_listen(&target->wire, 0) && wire_input(&target->wire).len == 0;
 }
 
 bool target_open(struct target *target, const struct order *order) {
     struct buffer identity = identity_of(order);
     target->error.len = 0;
-    target->timeout_ms = order->timeout_ms < INT_MAX ? (int)order->timeout_ms : INT_MAX;
+    target->timeout_ms = order->timeout_ms;
     if (!is_reusable(target, &identity)) {
         target_close(target);
         if (dial(target, order) && log_in_and_select(target, order))
@@ -175,5 +132,5 @@ bool target_open(struct target *target, const struct order *order) {
             target_close(target);
     }
     buffer_free(&identity);
-    return target->fd >= 0;
+    return target_is_open(target);
 }

@@ -1,24 +1,26 @@
 /* The connection to the server that keys are moved to. Its calls block. */
 #pragma once
 
-#include "server/host/bell.h"
 #include "server/migration/order.h"
+#include "server/net/wire.h"
 
 struct target {
-    struct bell *bell; /* the owner's: once it is cancelled, every wait fails */
-    int fd;            /* -1 if there is no connection */
-    int timeout_ms;
+    struct wire wire;
+    int64_t timeout_ms;
     struct buffer identity; /* where it is connected, as whom, and to which database */
     struct resp_writer requests;
-    struct buffer replies;
-    size_t replies_read; /* bytes */
 
     /* The first thing that went wrong since target_open(), as an error reply; or nothing. */
     struct buffer error;
 };
 
+/* Once the bell is cancelled, every wait fails. */
 void target_init(struct target *target, struct bell *bell);
 void target_free(struct target *target);
+
+static inline bool target_is_open(const struct target *target) {
+    return target->wire.fd >= 0;
+}
 
 /* Connects, logs in and selects, unless the last order left that done. */
 bool target_open(struct target *target, const struct order *order);

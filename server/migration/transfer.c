@@ -139,7 +139,7 @@ static void send_cargo(struct transfer *transfer, const struct cargo *cargo) {
 
 static void send_round(struct transfer *transfer) {
     struct target *target = &transfer->courier->target;
-    for (size_t i = 0; i < transfer->order->key_count && target->fd >= 0; i++) {
+    for (size_t i = 0; i < transfer->order->key_count && target_is_open(target); i++) {
         if (transfer->cargo[i].standing == TO_SEND)
             send_cargo(transfer, &transfer->cargo[i]);
     }

@@ -77,7 +77,7 @@ static bool receive(struct download *download) {
     static const char marked[] = "$EOF:";
     struct slice line;
     int64_t size;
-    if (!wire_read_line(download->wire, &line))
+    if (!peer_read_line(download->wire, &line))
         return false;
     if (line.len == strlen(marked) + MARK_BYTES && memcmp(line.data, marked, strlen(marked)) == 0) {
         char mark[MARK_BYTES];

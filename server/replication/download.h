@@ -3,7 +3,7 @@
 #pragma once
 
 #include "server/replication/node.h"
-#include "server/replication/wire.h"
+#include "server/replication/peer.h"
 
 /* Afterwards the timeline has that name and offset. If the load fails, the server is left empty. */
 bool download_snapshot(struct node *node, struct wire *wire, struct timeline_id id, int64_t offset);

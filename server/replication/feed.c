@@ -30,7 +30,7 @@ static void note_ack(struct feed *feed, const struct resp_request *request) {
 
 /* A replica's requests get no reply, and only its acknowledgements mean anything. */
 static bool listen_for_acks(struct feed *feed, int wait_ms) {
-    struct wire *wire = &feed->wire;
+    struct wire *wire = &feed->peer.wire;
     if (!wire_listen(wire, wait_ms))
         return false;
     struct resp_parser parser = {.max_bulk_bytes = MOST_INPUT_BYTES};
@@ -63,13 +63,15 @@ static bool send_timeline(struct feed *feed) {
     for (;;) {
         switch (timeline_peek(&feed->node->timeline, &feed->reader, bytes.len, &bytes)) {
         case TIMELINE_VOID:
-            return wire_fail(&feed->wire, "this server's data has been replaced");
+            return wire_fail(&feed->peer.wire, "this server's data has been replaced");
         case TIMELINE_HAS_FIELD_DEADLINES:
-            return wire_fail(&feed->wire, "it has no hash-field expiry, which HPEXPIREAT needs");
+            return wire_fail(&feed->peer.wire,
+                             "it has no hash-field expiry, which HPEXPIREAT needs");
         case TIMELINE_GOES_ON:
             break;
         }
-        if (!wire_send(&feed->wire, bytes) || !listen_for_acks(feed, bytes.len ? 0 : IDLE_WAIT_MS))
+        if (!wire_send(&feed->peer.wire, bytes) ||
+            !listen_for_acks(feed, bytes.len ? 0 : IDLE_WAIT_MS))
             return false;
     }
 }
@@ -85,7 +87,7 @@ static bool try_to_resume(struct feed *feed) {
 }
 
 static void go_online(struct feed *feed) {
-    feed->acked_ms = feed->wire.heard_ms = clock_steady_ms();
+    feed->acked_ms = feed->peer.wire.heard_ms = clock_steady_ms();
     feed->is_accepted = true;
     feed->state = FEED_ONLINE;
     role_update_conditions(feed->node);
@@ -97,8 +99,8 @@ static bool resume(struct feed *feed) {
                feed->terms.offset);
     go_online(feed);
     return feed->terms.takes_new_id
-               ? wire_printf(&feed->wire, "+CONTINUE %s\r\n", feed->reader.id.text)
-               : wire_printf(&feed->wire, "+CONTINUE\r\n");
+               ? wire_printf(&feed->peer.wire, "+CONTINUE %s\r\n", feed->reader.id.text)
+               : wire_printf(&feed->peer.wire, "+CONTINUE\r\n");
 }
 
 static bool sync_in_full(struct feed *feed) {
@@ -119,12 +121,12 @@ void *feed_run(void *context) {
     const struct endpoint *address = &feed->terms.address;
     if (try_to_resume(feed) ? resume(feed) : sync_in_full(feed))
         send_timeline(feed);
-    if (feed->wire.fault[0])
+    if (feed->peer.wire.fault[0])
         log_notice("The link to replica %s:%d has ended: %s", address->host, address->port,
-                   feed->wire.fault);
+                   feed->peer.wire.fault);
     timeline_detach(&feed->node->timeline, &feed->reader);
     feed->state = FEED_ENDED;
     role_update_conditions(feed->node);
-    wire_close(&feed->wire);
+    peer_close(&feed->peer);
     return NULL;
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "server/replication/node.h"
-#include "server/replication/wire.h"
+#include "server/replication/peer.h"
 
 /* What a connection has said with REPLCONF, and then with PSYNC. */
 struct replica_terms {
@@ -34,7 +34,7 @@ struct feed {
     struct user *user; /* that it signed in as */
     pthread_t thread;
     struct bell bell;
-    struct wire wire;
+    struct peer peer;
     struct timeline_reader reader;
 
     _Atomic enum feed_state state;
@@ -45,5 +45,5 @@ struct feed {
     int64_t over_soft_limit_since_ms;
 };
 
-/* The body of its thread. It closes the wire. */
+/* The body of its thread. It closes the link. */
 void *feed_run(void *context);

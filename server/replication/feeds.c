@@ -70,9 +70,9 @@ static bool launch(struct feed *feed) {
 
 static void inherit(void *context, int fd, struct tls *tls) {
     struct feed *feed = context;
-    wire_adopt(&feed->wire, fd, tls);
+    peer_adopt(&feed->peer, fd, tls);
     if (!launch(feed)) {
-        wire_close(&feed->wire);
+        peer_close(&feed->peer);
         destroy(feed);
     }
 }
@@ -109,10 +109,10 @@ void feeds_admit(struct node *node, struct call *call, const struct replica_term
         take_host_from(&feed->terms.address, card->address);
     feed->acked_offset = feed->synced_offset = -1;
     feed->reader = (struct timeline_reader){&feed->bell, terms->knows_field_deadlines};
-    feed->wire = (struct wire){node->facts, &feed->bell, &node->output_bytes};
-    feed->wire.card.name = copy_label(card->name);
-    feed->wire.card.user_name = copy_label(card->user_name);
-    feed->wire.card.last_command = call->request.command;
+    peer_init(&feed->peer, node, CLIENT_ROLE_REPLICA, &feed->bell);
+    feed->peer.card.name = copy_label(card->name);
+    feed->peer.card.user_name = copy_label(card->user_name);
+    feed->peer.card.last_command = call->request.command;
     server_hand_over(call, inherit, feed);
 }
 
@@ -143,7 +143,7 @@ static bool is_over_limit(struct feed *feed, int64_t behind) {
 
 static void check_limit(struct feed *feed, int64_t end) {
     int64_t behind = feed->reader.chunk ? end - feed->reader.offset : 0;
-    feed->wire.card.output_bytes = behind > 0 ? (size_t)behind : 0;
+    feed->peer.card.output_bytes = behind > 0 ? (size_t)behind : 0;
     if (!is_over_limit(feed, behind))
         return;
     log_warning("Closing replica %s:%d, which is over client-output-buffer-limit",

@@ -39,7 +39,7 @@ static bool enter_state(struct node *node, enum link_state state) {
 /* ---- The handshake ---- */
 
 static bool ask(struct wire *wire, struct slice *reply, const struct slice *argv, size_t argc) {
-    return wire_command(wire, argv, argc) && wire_read_line(wire, reply);
+    return wire_command(wire, argv, argc) && peer_read_line(wire, reply);
 }
 
 #define ASK(wire, reply, ...)                       \
@@ -150,21 +150,23 @@ static bool catch_up(struct node *node, struct wire *wire) {
 
 /* Returns whether the link came up. A cause is logged only if it differs from the last. */
 static bool try_link(struct node *node, const struct endpoint *primary, char *last_fault) {
-    struct wire wire = {node->facts, &node->link_bell, &node->input_bytes, -1};
-    bool came_up = enter_state(node, LINK_CONNECTING) && wire_connect(&wire, primary) &&
-                   enter_state(node, LINK_HANDSHAKE) && ping(&wire) && sign_in(node, &wire) &&
-                   introduce(node, &wire) && catch_up(node, &wire);
+    struct peer peer;
+    peer_init(&peer, node, CLIENT_ROLE_PRIMARY, &node->link_bell);
+    struct wire *wire = &peer.wire;
+    bool came_up = enter_state(node, LINK_CONNECTING) && peer_connect(&peer, primary) &&
+                   enter_state(node, LINK_HANDSHAKE) && ping(wire) && sign_in(node, wire) &&
+                   introduce(node, wire) && catch_up(node, wire);
     node->link_heard_ms = clock_steady_ms();
     node->read_offset = timeline_state(&node->timeline).end;
     if (came_up && enter_state(node, LINK_UP)) {
         log_notice("The link to the primary is up");
-        follow_stream(node, &wire);
+        follow_stream(node, wire);
     }
-    if (enter_state(node, LINK_WAITING) && (came_up || strcmp(wire.fault, last_fault) != 0))
+    if (enter_state(node, LINK_WAITING) && (came_up || strcmp(wire->fault, last_fault) != 0))
         log_warning("The link to the primary %s:%d is down: %s", primary->host, primary->port,
-                    wire.fault);
-    memcpy(last_fault, wire.fault, sizeof wire.fault);
-    wire_close(&wire);
+                    wire->fault);
+    memcpy(last_fault, wire->fault, sizeof wire->fault);
+    peer_close(&peer);
     return came_up;
 }
 

@@ -66,8 +66,8 @@ static void open_snapshot(struct upload *upload) {
 }
 
 static bool refuse(struct feed *feed, const char *error) {
-    wire_printf(&feed->wire, "-%s\r\n", error);
-    return wire_fail(&feed->wire, "it was refused: %s", error);
+    wire_printf(&feed->peer.wire, "-%s\r\n", error);
+    return wire_fail(&feed->peer.wire, "it was refused: %s", error);
 }
 
 static bool prepare(struct upload *upload) {
@@ -96,7 +96,8 @@ static bool prepare(struct upload *upload) {
     if (!feed->terms.is_psync)
         return true;
     struct timeline_id id = is_attached ? feed->reader.id : timeline_id_random();
-    return wire_printf(&feed->wire, "+FULLRESYNC %s %" PRId64 "\r\n", id.text, feed->reader.offset);
+    return wire_printf(&feed->peer.wire, "+FULLRESYNC %s %" PRId64 "\r\n", id.text,
+                       feed->reader.offset);
 }
 
 /* ---- Sending it ---- */
@@ -126,7 +127,7 @@ static bool write_to_wire(void *wire, struct slice bytes) {
 }
 
 static bool send_with_mark(struct upload *upload) {
-    struct wire *wire = &upload->feed->wire;
+    struct wire *wire = &upload->feed->peer.wire;
     struct timeline_id mark = timeline_id_random();
     upload->feed->state = FEED_SENDING_SNAPSHOT;
     return wire_printf(wire, "$EOF:%s\r\n", mark.text) &&
@@ -135,7 +136,7 @@ static bool send_with_mark(struct upload *upload) {
 }
 
 static bool fail_on_spool(struct upload *upload, int error) {
-    return wire_fail(&upload->feed->wire, "its temporary file failed: %s", strerror(error));
+    return wire_fail(&upload->feed->peer.wire, "its temporary file failed: %s", strerror(error));
 }
 
 /* An empty line tells the replica that it has not been forgotten. */
@@ -148,11 +149,11 @@ static bool write_to_spool(void *context, struct slice bytes) {
         !upload->feed->bell.is_cancelled)
         return true;
     upload->kept_alive_ms = clock_steady_ms();
-    return wire_send(&upload->feed->wire, slice_of("\n"));
+    return wire_send(&upload->feed->peer.wire, slice_of("\n"));
 }
 
 static bool send_spool(struct upload *upload) {
-    struct wire *wire = &upload->feed->wire;
+    struct wire *wire = &upload->feed->peer.wire;
     off_t size = lseek(upload->spool, 0, SEEK_CUR);
     char *bytes = mem_alloc(COPY_BYTES);
     upload->feed->state = FEED_SENDING_SNAPSHOT;

@@ -1,16 +1,16 @@
-#include "server/replication/wire.h"
+#include "server/net/wire.h"
 
 #include <errno.h>
 #include <stdio.h>
 
 #include "protocol/parser.h"
+#include "protocol/writer.h"
 #include "server/host/clock.h"
 #include "server/net/socket.h"
 
 enum {
-    RECEIVE_BYTES = 256 * 1024,
     KEPT_BYTES = 4 * 1024 * 1024,
-    LOOK_PERIOD_MS = 100, /* at the clock, while it waits */
+    LOOK_PERIOD_MS = 100, /* at the timeout, while it waits */
 };
 
 bool wire_fail(struct wire *wire, const char *format, ...) {
@@ -27,9 +27,13 @@ static bool check_wanted(struct wire *wire) {
 }
 
 static bool check_patience(struct wire *wire, int64_t since_ms) {
-    int64_t timeout_s = config_value(&wire->facts->config->replication.timeout_s);
-    return clock_steady_ms() - since_ms <= timeout_s * 1000 ||
-           wire_fail(wire, "it was silent for longer than repl-timeout");
+    return clock_steady_ms() - since_ms < wire->kind->timeout_ms(wire) ||
+           wire_fail(wire, "it was silent for longer than %s", wire->kind->timeout_name);
+}
+
+static int next_look_ms(const struct wire *wire) {
+    int64_t timeout_ms = wire->kind->timeout_ms(wire);
+    return timeout_ms < LOOK_PERIOD_MS ? (int)timeout_ms : LOOK_PERIOD_MS;
 }
 
 bool wire_check_alive(struct wire *wire) {
@@ -38,7 +42,7 @@ bool wire_check_alive(struct wire *wire) {
 
 static bool await(struct wire *wire, short events) {
     int64_t since_ms = clock_steady_ms();
-    while (!bell_wait(wire->bell, wire->fd, events, LOOK_PERIOD_MS)) {
+    while (!bell_wait(wire->bell, wire->fd, events, next_look_ms(wire))) {
         if (!check_wanted(wire) || !check_patience(wire, since_ms))
             return false;
     }
@@ -47,22 +51,14 @@ static bool await(struct wire *wire, short events) {
 
 /* ---- Opening and closing ---- */
 
-static void enlist(struct wire *wire, enum client_role role) {
-    struct client_card *card = &wire->card;
-    wire->heard_ms = clock_steady_ms();
-    card->role = role;
-    card->fd = wire->fd;
-    card->active_ms = card->connected_ms = clock_unix_ms();
-    card->queued_commands = -1;
-    card->protocol = RESP2;
-    socket_describe(wire->fd, card->address, card->local_address, ADDRESS_TEXT_BYTES);
-    client_list_add(&wire->facts->clients, card, SIZE_MAX);
+void wire_init(struct wire *wire, const struct wire_kind *kind, struct bell *bell) {
+    *wire = (struct wire){kind, bell, .fd = -1};
 }
 
 void wire_adopt(struct wire *wire, int fd, struct tls *tls) {
     wire->fd = fd;
     wire->tls = tls;
-    enlist(wire, CLIENT_ROLE_REPLICA);
+    wire->heard_ms = clock_steady_ms();
 }
 
 static bool await_connection(void *context, int fd) {
@@ -72,10 +68,19 @@ static bool await_connection(void *context, int fd) {
     return await(wire, POLLOUT);
 }
 
-static bool start_tls(struct wire *wire) {
+bool wire_dial(struct wire *wire, const char *host, int port) {
+    const char *why;
+    wire_adopt(wire, socket_dial(host, port, await_connection, wire, &why), NULL);
+    if (wire->fd < 0)
+        return wire_fail(wire, "%s", why);
+    wire->fault[0] = '\0'; /* of an address that was given up */
+    return true;
+}
+
+bool wire_start_tls(struct wire *wire) {
     wire->tls = tls_connect(wire->fd);
     if (wire->tls == NULL)
-        return wire_fail(wire, "tls-replication is on, but TLS is not set up");
+        return wire_fail(wire, "it needs TLS, which is not set up");
     for (;;) {
         const char *why;
         enum tls_progress progress = tls_handshake(wire->tls, &why);
@@ -88,24 +93,12 @@ static bool start_tls(struct wire *wire) {
     }
 }
 
-bool wire_connect(struct wire *wire, const struct endpoint *primary) {
-    const char *why;
-    wire->fd = socket_dial(primary->host, primary->port, await_connection, wire, &why);
-    if (wire->fd < 0)
-        return wire_fail(wire, "%s", why);
-    wire->fault[0] = '\0'; /* of an address that was given up */
-    enlist(wire, CLIENT_ROLE_PRIMARY);
-    return !config_value(&wire->facts->config->tls.replication) || start_tls(wire);
-}
-
 void wire_close(struct wire *wire) {
-    if (wire->fd >= 0) {
-        client_list_remove(&wire->facts->clients, &wire->card);
-        tls_close(wire->tls);
+    tls_close(wire->tls);
+    if (wire->fd >= 0)
         close(wire->fd);
-    }
-    client_card_free(&wire->card);
     buffer_free(&wire->input);
+    wire_init(wire, wire->kind, wire->bell);
 }
 
 /* ---- Sending ---- */
@@ -118,8 +111,8 @@ bool wire_send(struct wire *wire, struct slice bytes) {
                                  : socket_send(wire->fd, bytes.data, bytes.len);
         if (sent > 0) {
             bytes = (struct slice){bytes.data + sent, bytes.len - (size_t)sent};
-            if (wire->card.role == CLIENT_ROLE_REPLICA)
-                *wire->traffic += (uint64_t)sent;
+            if (wire->kind->sent)
+                wire->kind->sent(wire, (size_t)sent);
         } else if (errno != EAGAIN && errno != EINTR) {
             return wire_fail(wire, "%s", strerror(errno));
         } else if (!await(wire, POLLOUT)) {
@@ -166,7 +159,7 @@ bool wire_listen(struct wire *wire, int wait_ms) {
     if (!bell_wait(wire->bell, wire->fd, POLLIN, wait_ms))
         return check_wanted(wire);
     drop_taken(wire);
-    size_t size = wire->card.role == CLIENT_ROLE_PRIMARY ? RECEIVE_BYTES : TLS_RECORD_BYTES;
+    size_t size = wire->kind->receive_bytes;
     char *room = buffer_reserve(&wire->input, size);
     ssize_t received =
         wire->tls ? tls_receive(wire->tls, room, size) : socket_receive(wire->fd, room, size);
@@ -176,19 +169,21 @@ bool wire_listen(struct wire *wire, int wait_ms) {
         return errno == EAGAIN || errno == EINTR || wire_fail(wire, "%s", strerror(errno));
     wire->input.len += (size_t)received;
     wire->heard_ms = clock_steady_ms();
-    wire->card.active_ms = clock_unix_ms();
-    if (wire->card.role == CLIENT_ROLE_PRIMARY)
-        *wire->traffic += (uint64_t)received;
+    if (wire->kind->received)
+        wire->kind->received(wire, (size_t)received);
     return true;
 }
 
 bool wire_receive(struct wire *wire) {
     int64_t since_ms = clock_steady_ms();
-    for (size_t had = wire_input(wire).len; wire_input(wire).len == had;) {
-        if (!check_patience(wire, since_ms) || !wire_listen(wire, LOOK_PERIOD_MS))
-            return false;
+    size_t had = wire_input(wire).len;
+    while (wire_listen(wire, next_look_ms(wire))) {
+        if (wire_input(wire).len > had)
+            return true;
+        if (!check_patience(wire, since_ms))
+            break;
     }
-    return true;
+    return false;
 }
 
 bool wire_read_line(struct wire *wire, struct slice *line) {
@@ -199,12 +194,11 @@ bool wire_read_line(struct wire *wire, struct slice *line) {
             wire_take(wire, (size_t)(end + 1 - input.data));
             end -= end > input.data && end[-1] == '\r';
             *line = (struct slice){input.data, (size_t)(end - input.data)};
-            if (line->len)
-                return true;
-        } else if (input.len > RESP_MAX_LINE_BYTES) {
-            return wire_fail(wire, "it sent a line that is too long");
-        } else if (!wire_receive(wire)) {
-            return false;
+            return true;
         }
+        if (input.len > RESP_MAX_LINE_BYTES)
+            return wire_fail(wire, "it sent a line that is too long");
+        if (!wire_receive(wire))
+            return false;
     }
 }
