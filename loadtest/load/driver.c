@@ -188,9 +188,21 @@ static void client_on_reply(struct client *client, const struct reply *reply, ui
     client->served++;
 }
 
+/* Half of a block's replies are these, and none of them ends a request. */
+static void client_skip_queued(struct client *client, struct slice *unread) {
+    static const char queued[] = "+QUEUED\r\n";
+    const size_t len = sizeof queued - 1;
+    while (client->replies_seen + 1 < client->replies_each && unread->len > len &&
+           memcmp(unread->data, queued, len) == 0) {
+        client->replies_seen++;
+        *unread = (struct slice){unread->data + len, unread->len - len};
+    }
+}
+
 static void client_consume(struct client *client, uint64_t now_ns) {
     struct slice unread = buffer_slice(&client->in);
     while (unread.len > 0) {
+        client_skip_queued(client, &unread);
         struct reply reply;
         enum reply_status status = reply_scan(&client->scanner, unread, &reply);
         if (status == REPLY_MALFORMED || client->in_flight == 0)
