@@ -5,6 +5,10 @@ enum {
 }; /* any 19 digits fit in a uint64_t */
 
 bool number_parse(struct slice text, int64_t *value) {
+    if (text.len == 1 && text.data[0] >= '0' && text.data[0] <= '9') { /* most arguments */
+        *value = text.data[0] - '0';
+        return true;
+    }
     bool negative = text.len > 0 && text.data[0] == '-';
     const char *digits = text.data + negative;
     size_t count = text.len - negative;

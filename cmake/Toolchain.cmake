@@ -32,6 +32,8 @@ elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
     add_compile_options(-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign)
     # Without this a prefetch for writing fetches a shared line, and the write misses again.
     add_compile_options(-mprfchw)
+    # It would load two fields at once just after one was stored, which waits for that store.
+    add_compile_options(-fno-tree-slp-vectorize)
   endif()
   add_compile_options(-fno-plt) # a jump fewer in each call to memcpy() and its kind
   # A request crosses five libraries; link-time optimisation makes those calls free.

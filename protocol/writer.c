@@ -1,6 +1,7 @@
 #include "protocol/writer.h"
 
 #include "base/number.h"
+#include "base/short_bytes.h"
 #include "protocol/double_text.h"
 
 enum {
@@ -51,8 +52,7 @@ void resp_integer(struct resp_writer *out, int64_t value) {
 void resp_bulk(struct resp_writer *out, struct slice bytes) {
     char *at = buffer_reserve(&out->buffer, HEADER_MAX_BYTES + bytes.len + 2);
     at = put_header(at, '$', (int64_t)bytes.len);
-    if (bytes.len)
-        memcpy(at, bytes.data, bytes.len);
+    short_copy(at, bytes);
     out->buffer.len = (size_t)(put_line_end(at + bytes.len) - out->buffer.data);
 }
 

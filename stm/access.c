@@ -36,7 +36,7 @@ bool stm_delete(struct stm_txn *txn, const struct stm_key *key) {
 
 void stm_put_object(struct stm_txn *txn, const struct stm_key *key, uint8_t kind,
                     int64_t deadline_ms, const struct stm_object *object) {
-    char *value = stm_put(txn, key, (struct stm_shape){sizeof object, deadline_ms, kind});
+    char *value = stm_put(txn, key, stm_shape_of(sizeof object, deadline_ms, kind));
     struct stm_object *copy = object->type->copy(object);
     memcpy(value, &copy, sizeof copy);
 }

@@ -88,7 +88,7 @@ static void publish_earlier_deletions(struct stm_txn *txn) {
 }
 
 /* Gives each database the contents that the view says, and keeps those left over to be freed. */
-static void publish_view(struct stm_txn *txn) {
+__attribute__((noinline)) static void publish_view(struct stm_txn *txn) {
     struct stm_map *map = txn->map;
     struct space **spaces = stm_scratch(txn, map->databases * sizeof *spaces);
     struct space **displaced = mem_alloc(map->databases * sizeof *displaced);
@@ -169,7 +169,7 @@ static const struct item *prefetch_items(const struct stm_txn *txn, const struct
 
 /* Whoever replays the commit has no clock to go by, and must hear of each expiry that it relied on.
  * Before any flush or swap, so that a key is reported under the database where it was found. */
-static void reap_expired(struct stm_txn *txn) {
+__attribute__((noinline)) static void reap_expired(struct stm_txn *txn) {
     if (txn->thread->replays || atomic_load(&txn->map->keeps_expired))
         return;
     for (const struct item *item = txn->workspace.items; item; item = item->older) {
@@ -182,7 +182,7 @@ static void reap_expired(struct stm_txn *txn) {
     }
 }
 
-static void publish(struct stm_txn *txn) {
+__attribute__((flatten)) static void publish(struct stm_txn *txn) {
     seam_on_publish(txn);
     if (txn->attempt.has_met_expired || view_is_changed(&txn->view))
         reap_expired(txn);

@@ -3,6 +3,7 @@
 #include <assert.h>
 
 #include "base/mem.h"
+#include "base/short_bytes.h"
 
 enum {
     NEVER_FREED = 1 << 30, /* as a count of references */
@@ -66,7 +67,7 @@ static void set_shape(struct stm_entry *entry, struct stm_shape shape, int64_t n
     assert(shape.size <= STM_MAX_BYTES);
     atomic_store_explicit(&entry->kind_and_stamp, stamped(shape.kind, now_ms),
                           memory_order_relaxed);
-    entry->size = (uint32_t)shape.size;
+    entry->size = shape.size;
     entry->has_deadline = shape.deadline_ms != STM_NO_DEADLINE;
     if (entry->has_deadline)
         memcpy(entry_bytes(entry) + shape.size, &shape.deadline_ms, sizeof shape.deadline_ms);
@@ -92,7 +93,7 @@ static inline struct stm_entry *initialise(struct stm_entry *entry, uint32_t ref
                                            int64_t now_ms, const struct stm_entry *original) {
     assert(name.len <= STM_MAX_BYTES);
     *entry = (struct stm_entry){.references = references, .name_len = (uint32_t)name.len};
-    memcpy(entry->bytes, name.data, name.len);
+    short_copy(entry->bytes, name);
     if (original) {
         struct slice value = stm_entry_value(original);
         memcpy(entry_bytes(entry), value.data, value.len < shape.size ? value.len : shape.size);
@@ -132,7 +133,7 @@ struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape,
 
 void entry_overwrite(struct stm_entry *to, const struct stm_entry *from) {
     entry_copy_stamp(to, from);
-    memcpy(entry_bytes(to), stm_entry_value(from).data, from->size);
+    short_copy(entry_bytes(to), stm_entry_value(from));
     atomic_store_explicit(&to->references, 1, memory_order_relaxed); /* the unlock publishes it */
 }
 

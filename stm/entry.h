@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include <assert.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -49,12 +50,17 @@ struct stm_entry {
     char bytes[]; /* the name, the value, then the deadline if there is one; none is aligned */
 };
 
-/* What a write asks for. */
+/* What a write asks for. It fits two registers: on the stack, each call would stall copying it. */
 struct stm_shape {
-    size_t size;
     int64_t deadline_ms; /* the last moment at which the key is alive, or STM_NO_DEADLINE */
-    uint8_t kind;        /* the caller's own type tag, below STM_KINDS */
+    uint32_t size;
+    uint32_t kind; /* the caller's own type tag, below STM_KINDS */
 };
+
+static inline struct stm_shape stm_shape_of(size_t size, int64_t deadline_ms, uint8_t kind) {
+    assert(size <= STM_MAX_BYTES);
+    return (struct stm_shape){deadline_ms, (uint32_t)size, kind};
+}
 
 static inline struct slice stm_entry_name(const struct stm_entry *entry) {
     return (struct slice){entry->bytes, entry->name_len};
@@ -76,7 +82,7 @@ static inline int64_t stm_entry_deadline(const struct stm_entry *entry) {
 }
 
 static inline struct stm_shape stm_entry_shape(const struct stm_entry *entry) {
-    return (struct stm_shape){entry->size, stm_entry_deadline(entry), stm_entry_kind(entry)};
+    return stm_shape_of(entry->size, stm_entry_deadline(entry), stm_entry_kind(entry));
 }
 
 /* NULL unless its kind says that it has one. */
@@ -139,6 +145,15 @@ struct stm_entry *entry_reshape(struct stm_entry *entry, struct stm_shape shape,
 /* Copies between entries of one key and one shape, with no object, and drops the caller's reference
  * to `to`. The caller holds the stripe's lock, and only the table has another. */
 void entry_overwrite(struct stm_entry *to, const struct stm_entry *from);
+
+/* For a published entry, under its stripe's lock. */
+static inline struct stm_entry *entry_retain_published(struct stm_entry *entry) {
+    if (entry_is_shared(entry))
+        atomic_fetch_add_explicit(&entry->references, 1, memory_order_relaxed);
+    else /* nobody else can be counting, and the unlock publishes it */
+        atomic_store_explicit(&entry->references, 2, memory_order_relaxed);
+    return entry;
+}
 
 /* Both accept NULL. */
 struct stm_entry *entry_retain(struct stm_entry *entry);

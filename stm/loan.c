@@ -35,7 +35,7 @@ bool loan_take(struct stm_txn *txn, struct item *item) {
     struct loan *loan = arena_alloc(&txn->workspace.arena, sizeof *loan);
     *loan = (struct loan){txn->attempt.loans, item, stm_entry_shape(entry)};
     txn->attempt.loans = loan;
-    struct stm_shape empty = {0, loan->shape.deadline_ms, loan->shape.kind};
+    struct stm_shape empty = stm_shape_of(0, loan->shape.deadline_ms, loan->shape.kind);
     commit_silently(txn, item, entry_create(key->name, empty, txn->moment.now_ms, NULL));
     workspace_write(&txn->workspace, item, 0, (union value){.entry = entry});
     return true;

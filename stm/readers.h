@@ -8,6 +8,7 @@
  */
 #pragma once
 
+#include "base/short_bytes.h"
 #include "stm/seam.h"
 #include "stm/stm.h"
 
@@ -66,7 +67,7 @@ static inline void reader_mark(struct reader *reader, enum stm_reason reason) {
 }
 
 static inline bool key_equal(const struct stm_key *a, const struct stm_key *b) {
-    return a->hash == b->hash && a->db == b->db && slice_equal(a->name, b->name);
+    return a->hash == b->hash && a->db == b->db && short_equal(a->name, b->name);
 }
 
 void readers_mark_key(struct reader *list, const struct stm_key *key, enum stm_reason reason);

@@ -88,7 +88,7 @@ static bool look_up(struct stm_txn *txn, struct item *item) {
     item->reader.saw_value =
         entry && !thread_is_past(txn->thread, stm_entry_deadline(entry), txn->moment.now_ms);
     txn->attempt.has_met_expired |= entry && !item->reader.saw_value;
-    item->base.entry = item->reader.saw_value ? entry_retain(entry) : NULL;
+    item->base.entry = item->reader.saw_value ? entry_retain_published(entry) : NULL;
     return is_stashed || space != map_space(txn->map, key->db);
 }
 

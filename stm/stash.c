@@ -21,7 +21,7 @@ static void chain_set_head(struct stm_entry *chain, struct stash *head) {
 }
 
 size_t stash_overhead_bytes(struct slice name) {
-    struct stm_shape chain = {sizeof(struct stash *), STM_NO_DEADLINE};
+    struct stm_shape chain = stm_shape_of(sizeof(struct stash *), STM_NO_DEADLINE, 0);
     return sizeof(struct stash) + entry_footprint(name, chain);
 }
 
@@ -107,7 +107,7 @@ void stash_keep(struct stm_thread *thread, struct space *space, const struct stm
         return;
 
     if (chain == NULL) {
-        chain = entry_create(key->name, (struct stm_shape){sizeof head, STM_NO_DEADLINE}, 0, NULL);
+        chain = entry_create(key->name, stm_shape_of(sizeof head, STM_NO_DEADLINE, 0), 0, NULL);
         table_insert(table, tag_of(key->hash), chain);
     }
     struct stash *stash = mem_alloc(sizeof *stash);

@@ -135,7 +135,7 @@ void store_cell(struct stm_thread *thread, const struct moment *moment, const st
                 uint64_t word) {
     uint64_t *cell = key_cell(key);
     if (moment->snapshot) {
-        struct stm_shape shape = {sizeof *cell, STM_NO_DEADLINE};
+        struct stm_shape shape = stm_shape_of(sizeof *cell, STM_NO_DEADLINE, 0);
         struct stm_entry *old = entry_create(key->name, shape, 0, NULL);
         memcpy(entry_bytes(old), cell, sizeof *cell);
         stash_keep(thread, map_space(thread->map, key->db), key, old, moment->snapshot);

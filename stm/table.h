@@ -12,6 +12,7 @@
 #pragma once
 
 #include "base/mem.h"
+#include "base/short_bytes.h"
 #include "stm/entry.h"
 #include "stm/geometry.h"
 #include "stm/seam.h"
@@ -70,7 +71,7 @@ static inline void table_prefetch(const struct table *table, uint32_t tag) {
 /* The key's slot, or NULL. It is valid until the next insertion or removal. */
 static inline uint64_t *table_find(const struct table *table, uint32_t tag, struct slice name) {
     for (uint64_t *slot = table_seek(table, tag); *slot && slot_tag(*slot) == tag; slot++) {
-        if (slice_equal(stm_entry_name(slot_entry(*slot)), name))
+        if (short_equal(stm_entry_name(slot_entry(*slot)), name))
             return slot;
     }
     return NULL;

@@ -6,6 +6,8 @@
 
 enum {
     MIN_INDEX_SLOTS = 64,
+    LINES_PER_ITEM = 4, /* with a version and its small value */
+    LINES_AHEAD = 2 * LINES_PER_ITEM,
     /* A reset keeps arrays up to this many elements for the next transaction. */
     KEPT_ELEMENTS = 8192,
 };
@@ -22,6 +24,9 @@ struct item *workspace_find(const struct workspace *workspace, const struct stm_
                             enum item_kind kind) {
     if (workspace->item_count == 0)
         return NULL;
+    struct item *newest = workspace->items; /* most writes follow the key's first read */
+    if (key_equal(&newest->reader.key, key) && newest->kind == kind)
+        return newest;
     for (struct item **slot = first_slot(workspace, key); *slot;
          slot = next_slot(workspace, slot)) {
         if (key_equal(&(*slot)->reader.key, key) && (*slot)->kind == kind)
@@ -52,6 +57,9 @@ struct item *workspace_add(struct workspace *workspace, const struct stm_key *ke
         grow_index(workspace);
 
     struct item *item = arena_alloc(&workspace->arena, sizeof *item + key->name.len);
+    /* A lock waits for every store before it, so the next items should not miss the cache. */
+    for (size_t line = 0; line < LINES_PER_ITEM; line++)
+        __builtin_prefetch((char *)item + (LINES_AHEAD + line) * CACHE_LINE_BYTES, 1);
     item->reader.link = NULL;
     item->reader.key.name = (struct slice){item->name, key->name.len};
     item->reader.key.hash = key->hash;
@@ -65,7 +73,7 @@ struct item *workspace_add(struct workspace *workspace, const struct stm_key *ke
     item->kind = (uint8_t)kind;
     item->written_in_view = item->has_drafted = item->is_read = item->is_visible = false;
     item->is_listed = false;
-    memcpy(item->name, key->name.data, key->name.len);
+    short_copy(item->name, key->name);
 
     workspace->items = item;
     workspace->item_count++;

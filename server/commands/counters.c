@@ -8,7 +8,7 @@
 #include "server/values/decimal.h"
 #include "server/values/string_value.h"
 
-static void add(struct call *call, int64_t amount) {
+__attribute__((flatten, noinline)) static void add(struct call *call, int64_t amount) {
     struct stm_key key = call_key(call, 1);
     const struct stm_entry *entry;
     if (!lookup_typed(call, &key, LOOKUP_TO_WRITE, TYPE_STRING, &entry))

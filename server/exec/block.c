@@ -1,6 +1,7 @@
 #include "server/exec/block.h"
 
 #include "base/mem.h"
+#include "base/short_bytes.h"
 
 enum {
     KEPT_REQUESTS = 4096
@@ -15,13 +16,14 @@ size_t request_copy_bytes(const struct request *request) {
 
 struct request request_copy(const struct request *request, void *memory) {
     struct slice *argv = memory;
-    char *bytes = (char *)(argv + request->argc);
-    for (size_t i = 0; i < request->argc; i++) {
-        struct slice argument = request->argv[i];
-        argv[i] = (struct slice){memcpy(bytes, argument.data, argument.len), argument.len};
+    struct request copy = *request;
+    char *bytes = (char *)(argv + copy.argc);
+    for (size_t i = 0; i < copy.argc; i++) {
+        struct slice argument = copy.argv[i];
+        short_copy(bytes, argument);
+        argv[i] = (struct slice){bytes, argument.len};
         bytes += argument.len;
     }
-    struct request copy = *request;
     copy.argv = argv;
     return copy;
 }

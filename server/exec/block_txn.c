@@ -16,6 +16,8 @@ static void prefetch_from(struct job *job, size_t first) {
     for (; index < job->block.count && count < PREFETCH_COMMANDS; index++) {
         const struct request *request = &job->block.requests[index];
         /* The loop wrote these, on another core. */
+        __builtin_prefetch(request + PREFETCH_COMMANDS);
+        __builtin_prefetch(&job->results[index + 1], 1);
         __builtin_prefetch(request->argv);
         __builtin_prefetch(request->argv + request->argc);
         if (request->command->keys.first) {

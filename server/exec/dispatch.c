@@ -89,7 +89,11 @@ __attribute__((cold)) static void refuse(struct session *session, const struct r
     meter_note_rejected(meter_of(session), request->command, &session->out.buffer, start);
 }
 
-static void enqueue(struct session *session, const struct request *request) {
+static inline bool is_queued(const struct session *session, const struct command *command) {
+    return session->queue && command->route != ROUTE_UNQUEUED;
+}
+
+static inline void enqueue(struct session *session, const struct request *request) {
     if ((request->command->flags & CMD_NO_MULTI) ||
         (session->queue->is_atomic && request->command->route == ROUTE_LOOP)) {
         refuse(session, request);
@@ -162,11 +166,7 @@ __attribute__((noinline)) static void run_timed(struct session *session,
         meter_note_call(session, request, clock_steady_ns() - started_ns);
 }
 
-static inline void queue_or_run(struct session *session, const struct request *request) {
-    if (session->queue && request->command->route != ROUTE_UNQUEUED) {
-        enqueue(session, request);
-        return;
-    }
+static void run_counted(struct session *session, const struct request *request) {
     struct tally *tally = meter_tally(meter_of(session), request->command);
     session->reply_start = session->out.buffer.len;
     if (tally_is_due(tally))
@@ -224,8 +224,10 @@ __attribute__((noinline)) static void dispatch_screened(struct session *session,
         refuse(session, request);
     else if (screens_run(session, request))
         count_screened(session, request->command);
+    else if (is_queued(session, request->command))
+        enqueue(session, request);
     else
-        queue_or_run(session, request);
+        run_counted(session, request);
 
     if (is_skipped && session->must_retry)
         screens_set_replies(session, REPLIES_SKIP_NEXT);
@@ -252,7 +254,7 @@ static inline bool run_plain(struct session *session, const struct request *requ
 }
 
 static inline bool is_plain(const struct session *session, const struct command *command) {
-    return command->route == ROUTE_SHORT && !(command->flags & CMD_BLOCKING) && !session->queue &&
+    return command->route == ROUTE_SHORT && !(command->flags & CMD_BLOCKING) &&
            session->refusals == 0;
 }
 
@@ -262,12 +264,15 @@ bool dispatch(struct session *session, const struct request *request) {
         dispatch_screened(session, request);
     } else if (!is_well_formed(request)) {
         refuse(session, request);
+    } else if (is_queued(session, command)) {
+        enqueue(session, request);
+        return true;
     } else {
         struct tally *tally =
             is_plain(session, command) ? meter_tally(meter_of(session), command) : NULL;
         if (__builtin_expect(tally && !tally_is_due(tally), 1))
             return run_plain(session, request, tally);
-        queue_or_run(session, request);
+        run_counted(session, request);
     }
     return pipeline_is_open(session);
 }

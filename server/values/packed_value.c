@@ -4,7 +4,7 @@
 
 static struct stm_shape shape_for(const struct stm_entry *entry, uint8_t kind, size_t pack_len) {
     int64_t deadline_ms = value_kept_deadline(entry);
-    return (struct stm_shape){PACKED_HEADER_BYTES + pack_len, deadline_ms, kind};
+    return stm_shape_of(PACKED_HEADER_BYTES + pack_len, deadline_ms, kind);
 }
 
 /* Returns where the pack goes. */

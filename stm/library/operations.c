@@ -91,8 +91,8 @@ void capr_map_put(struct capr_stm_txn *txn, const void *key, size_t key_size, co
     struct slice bytes = checked_bytes(txn, value, value_size);
     struct stm_key checked = checked_key(txn, key, key_size);
     txn->run.has_put = true;
-    memcpy(stm_put(txn->engine, &checked, (struct stm_shape){bytes.len, STM_NO_DEADLINE}),
-           bytes.data, bytes.len);
+    memcpy(stm_put(txn->engine, &checked, stm_shape_of(bytes.len, STM_NO_DEADLINE, 0)), bytes.data,
+           bytes.len);
 }
 
 bool capr_map_delete(struct capr_stm_txn *txn, const void *key, size_t key_size) {

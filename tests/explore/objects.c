@@ -112,7 +112,7 @@ static struct datum value_of(const struct stm_entry *entry) {
 }
 
 static struct stm_shape shape_of(struct datum value, size_t size) {
-    return (struct stm_shape){size, value.deadline_ms ? value.deadline_ms : STM_NO_DEADLINE};
+    return stm_shape_of(size, value.deadline_ms ? value.deadline_ms : STM_NO_DEADLINE, 0);
 }
 
 static void put(struct stm_txn *txn, struct action action) {

@@ -112,7 +112,7 @@ void integers_store(struct stm_txn *txn, const struct stm_key *key,
                     const struct pack_element *members, size_t count) {
     size_t width = wider(width_for(members[0].integer), width_for(members[count - 1].integer));
     char *value = stm_put(
-        txn, key, (struct stm_shape){offset_of(width, count), STM_NO_DEADLINE, KIND_SET_INTEGERS});
+        txn, key, stm_shape_of(offset_of(width, count), STM_NO_DEADLINE, KIND_SET_INTEGERS));
     value[0] = (char)width;
     for (size_t i = 0; i < count; i++)
         save(value, width, i, members[i].integer);

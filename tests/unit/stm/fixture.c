@@ -66,7 +66,7 @@ void write_until(struct stm_txn *txn, uint32_t db, uint32_t id, int64_t number,
     if (number == ABSENT)
         stm_delete(txn, &key);
     else
-        memcpy(stm_put(txn, &key, (struct stm_shape){sizeof number, deadline_ms}), &number,
+        memcpy(stm_put(txn, &key, stm_shape_of(sizeof number, deadline_ms, 0)), &number,
                sizeof number);
 }
 

@@ -157,7 +157,7 @@ enum {
 static enum stm_step_result edit_large(void *struck, struct stm_txn *txn, uint32_t index) {
     struct stm_key key = key_in(0, SUM);
     read_number(txn, 2000 + index);
-    char *bytes = stm_edit(txn, &key, (struct stm_shape){LARGE_BYTES, STM_NO_DEADLINE});
+    char *bytes = stm_edit(txn, &key, stm_shape_of(LARGE_BYTES, STM_NO_DEADLINE, 0));
     if (index == 0)
         memset(bytes, 0, LARGE_BYTES);
     bytes[index]++;

@@ -17,9 +17,9 @@ static void an_edit_keeps_the_bytes_that_fit(void **state) {
     (void)state;
     struct stm_key key = key_in(0, 1);
     struct stm_txn *txn = stm_short_begin(rival, &(struct stm_intent){key.hash, true}, 1, NULL);
-    memset(stm_put(txn, &key, (struct stm_shape){3, START_MS + 5, 7}), 'a', 3);
-    memset(stm_edit(txn, &key, (struct stm_shape){5000, STM_NO_DEADLINE, 7}) + 3, 'b', 4997);
-    stm_edit(txn, &key, (struct stm_shape){5, START_MS + 9, 8});
+    memset(stm_put(txn, &key, stm_shape_of(3, START_MS + 5, 7)), 'a', 3);
+    memset(stm_edit(txn, &key, stm_shape_of(5000, STM_NO_DEADLINE, 7)) + 3, 'b', 4997);
+    stm_edit(txn, &key, stm_shape_of(5, START_MS + 9, 8));
 
     const struct stm_entry *entry = stm_read(txn, &key);
     assert_true(slice_equal(stm_entry_value(entry), slice_of("aaabb")));

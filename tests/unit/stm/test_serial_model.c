@@ -55,7 +55,7 @@ static int64_t add(struct trial *trial, struct stm_txn *txn, uint32_t id, int64_
     if (txn == NULL)
         return set(trial, NULL, id, sum);
     struct stm_key key = key_in(0, id);
-    struct stm_shape shape = {id % 4 ? sizeof sum : LARGE_BYTES, STM_NO_DEADLINE};
+    struct stm_shape shape = stm_shape_of(id % 4 ? sizeof sum : LARGE_BYTES, STM_NO_DEADLINE, 0);
     memcpy(stm_edit(txn, &key, shape), &sum, sizeof sum);
     return sum;
 }

@@ -24,7 +24,7 @@ static void change(struct model *model, uint32_t id, bool is_present) {
 
     struct slice name = {(char *)&id, sizeof id};
     struct stm_entry *entry =
-        is_present ? entry_create(name, (struct stm_shape){0, STM_NO_DEADLINE}, 0, NULL) : NULL;
+        is_present ? entry_create(name, stm_shape_of(0, STM_NO_DEADLINE, 0), 0, NULL) : NULL;
     if (entry && slot) {
         table_replace(slot, entry);
     } else if (entry) {
