@@ -49,11 +49,15 @@ void resp_integer(struct resp_writer *out, int64_t value) {
     write_header(out, ':', value);
 }
 
-void resp_bulk(struct resp_writer *out, struct slice bytes) {
-    char *at = buffer_reserve(&out->buffer, HEADER_MAX_BYTES + bytes.len + 2);
-    at = put_header(at, '$', (int64_t)bytes.len);
-    short_copy(at, bytes);
-    out->buffer.len = (size_t)(put_line_end(at + bytes.len) - out->buffer.data);
+char *resp_bulk_unfilled(struct resp_writer *out, size_t len) {
+    char *at = buffer_reserve(&out->buffer, HEADER_MAX_BYTES + len + 2);
+    at = put_header(at, '$', (int64_t)len);
+    out->buffer.len = (size_t)(put_line_end(at + len) - out->buffer.data);
+    return at;
+}
+
+__attribute__((flatten)) void resp_bulk(struct resp_writer *out, struct slice bytes) {
+    short_copy(resp_bulk_unfilled(out, bytes.len), bytes);
 }
 
 void resp_double_text(struct resp_writer *out, struct slice text) {

@@ -46,7 +46,8 @@ void resp_integer(struct resp_writer *out, int64_t value);
 void resp_double(struct resp_writer *out, double value);           /* a bulk string in RESP2 */
 void resp_double_text(struct resp_writer *out, struct slice text); /* one that is spelled already */
 void resp_bulk(struct resp_writer *out, struct slice bytes);
-void resp_text(struct resp_writer *out, const char *text); /* as a bulk string */
+char *resp_bulk_unfilled(struct resp_writer *out, size_t len); /* returns where its bytes go */
+void resp_text(struct resp_writer *out, const char *text);     /* as a bulk string */
 void resp_verbatim(struct resp_writer *out, struct slice text);
 void resp_null(struct resp_writer *out);
 void resp_null_array(struct resp_writer *out);

@@ -12,6 +12,7 @@
 #include "server/config/config.h"
 #include "stm/stm.h"
 
+struct reply_gap;
 struct session;
 struct wait;
 
@@ -34,6 +35,7 @@ struct call {
     uint32_t misses;
     uint32_t script_calls; /* likewise: the commands that its script called */
     struct effects *effects;
+    struct reply_gap *gap; /* NULL unless it is short work whose reply goes straight to a socket */
 
     /* See blocking.h. */
     struct wait *wait; /* NULL where the command may not block */

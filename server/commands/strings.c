@@ -4,6 +4,7 @@
 #include "server/commands/families.h"
 #include "server/commands/lookup.h"
 #include "server/commands/record.h"
+#include "server/commands/reply_gap.h"
 #include "server/values/string_value.h"
 
 /* The options of SET and GETEX. */
@@ -75,10 +76,12 @@ static bool parse_options(struct call *call, size_t first, unsigned allowed,
 }
 
 static void reply_string(struct call *call, const struct stm_entry *entry) {
-    if (entry)
+    if (entry == NULL)
+        resp_null(call->out);
+    else if (entry->size < REPLY_GAP_LEAST_BYTES)
         resp_bulk(call->out, stm_entry_value(entry));
     else
-        resp_null(call->out);
+        reply_gap_open(call->gap, call->out, entry);
 }
 
 /* Replies as GET does, and returns false if that was with an error. */

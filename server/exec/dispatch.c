@@ -115,7 +115,7 @@ static inline void run_short(struct session *session, const struct request *requ
     struct stm_txn *txn = short_run_begin(session, request, 1, NULL);
     if (txn == NULL)
         return;
-    short_run_call(session, request, txn, wait);
+    short_run_call(session, request, txn, wait, session->is_muted ? NULL : session->gap);
     if (wait && wait->key_count)
         waiters_add(&session->executor->hub->waiters, session, request, wait);
     short_run_end(session, txn);
@@ -130,7 +130,7 @@ __attribute__((flatten)) static void run_without_waiting(struct session *session
 static void run_on_loop(struct session *session, const struct request *request) {
     if (request->command->flags & CMD_PUBSUB)
         subscriptions_catch_up(session->executor);
-    short_run_call(session, request, NULL, NULL);
+    short_run_call(session, request, NULL, NULL, NULL);
     if (request->command->flags & CMD_ADMIN)
         executor_follow_settings(session->executor);
 }
@@ -243,7 +243,7 @@ static inline bool run_plain(struct session *session, const struct request *requ
         return false;
     }
     size_t start = session->out.buffer.len;
-    short_run_call(session, request, txn, NULL);
+    short_run_call(session, request, txn, NULL, session->gap);
     tally_count(tally, &session->out.buffer, start);
     if (__builtin_expect(session->executor->outbox.effects.staged.len != 0, 0)) {
         short_run_end_with_effects(session, txn);

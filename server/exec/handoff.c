@@ -73,7 +73,7 @@ static size_t reply_and_run_loop_commands(struct session *session, const struct 
         const struct command_result *result = &job->results[i + 1];
         if (job->block.requests[i].command->route == ROUTE_LOOP) {
             size_t start = session->out.buffer.len;
-            short_run_call(session, &job->block.requests[i], NULL, NULL);
+            short_run_call(session, &job->block.requests[i], NULL, NULL, NULL);
             tally_count(tally_at(session, job, i), &session->out.buffer, start);
             ran++;
         } else {

@@ -54,7 +54,7 @@ static void exec_on_loop(struct session *session, const struct block *block) {
         int64_t started_ns = meter_begin_block(meter, block);
         for (size_t i = 0; i < block->count; i++) {
             size_t start = session->out.buffer.len;
-            short_run_call(session, &block->requests[i], txn, NULL);
+            short_run_call(session, &block->requests[i], txn, NULL, NULL);
             tally_count(meter_tally(meter, block->requests[i].command), &session->out.buffer,
                         start);
             stm_release_scratch(txn);

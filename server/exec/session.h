@@ -19,7 +19,8 @@ enum replies {
 struct session {
     struct executor *executor;
     struct resp_writer out;
-    size_t reply_start; /* in `out`, of the reply that is being written; a push moves it on */
+    size_t reply_start;    /* in `out`, of the reply that is being written; a push moves it on */
+    struct reply_gap *gap; /* its connection's, if it has one */
     uint32_t db;
     uint32_t screens;                   /* a bit for each that is on for it; see screens.h */
     const struct command *last_command; /* NULL before the first, and after an unknown one */

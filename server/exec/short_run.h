@@ -38,12 +38,11 @@ static inline void short_run_end(struct session *session, struct stm_txn *txn) {
  * a reservation, should run it instead. */
 bool short_run_is_starving(const struct session *session);
 
-/* Calls the handler, for the session, and counts it. `txn` is NULL for one routed to the loop, and
- * `wait` is NULL unless it may block. */
-__attribute__((always_inline)) static inline void short_run_call(struct session *session,
-                                                                 const struct request *request,
-                                                                 struct stm_txn *txn,
-                                                                 struct wait *wait) {
+/* Calls the handler, for the session, and counts it. `txn` is NULL for one routed to the loop,
+ * `wait` is NULL unless it may block, and `gap` is NULL unless its reply may have one. */
+__attribute__((always_inline)) static inline void
+short_run_call(struct session *session, const struct request *request, struct stm_txn *txn,
+               struct wait *wait, struct reply_gap *gap) {
     struct executor *executor = session->executor;
     struct call call = {*request,
                         &session->out,
@@ -52,6 +51,7 @@ __attribute__((always_inline)) static inline void short_run_call(struct session 
                         txn ? NULL : session,
                         session->db,
                         .effects = &executor->outbox.effects,
+                        .gap = gap,
                         .wait = wait};
     call_run(&call);
     if (txn == NULL && monitoring_is_on())

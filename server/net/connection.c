@@ -68,8 +68,14 @@ static void update_card(struct connection *c) {
         PUBLISH(redirect_id, (int64_t)session->tracker->redirect_id);
 }
 
+static void close_gap(struct connection *c, size_t sent) {
+    if (reply_gap_is_open(&c->gap))
+        reply_gap_close(&c->gap, &c->session.out.buffer, sent);
+}
+
 void connection_close(struct connection *c) {
     session_abandon(&c->session); /* first: while it is blocked, other threads look at its socket */
+    close_gap(c, SIZE_MAX);
     list_remove(&c->in_round);
     list_remove(&c->in_held);
     list_remove(&c->in_to_attend);
@@ -132,6 +138,18 @@ static size_t output_released(struct connection *c) {
     return bytes;
 }
 
+static ssize_t transmit(struct connection *c, size_t bytes) {
+    const struct buffer *output = &c->session.out.buffer;
+    if (reply_gap_is_open(&c->gap) && c->tls == NULL && bytes == connection_output_waiting(c)) {
+        struct iovec pieces[REPLY_GAP_PIECES];
+        reply_gap_gather(&c->gap, output, c->output_sent, pieces);
+        return socket_send_pieces(c->fd, pieces, REPLY_GAP_PIECES);
+    }
+    close_gap(c, c->output_sent);
+    const char *start = output->data + c->output_sent;
+    return c->tls ? tls_send(c->tls, start, bytes) : socket_send(c->fd, start, bytes);
+}
+
 static bool send_output(struct connection *c) {
     struct buffer *output = &c->session.out.buffer;
     size_t released = output_released(c);
@@ -139,14 +157,14 @@ static bool send_output(struct connection *c) {
         set_waiting(c->writable, &c->is_writing, false);
         return true;
     }
-    const char *bytes = output->data + c->output_sent;
-    ssize_t sent = c->tls ? tls_send(c->tls, bytes, released) : socket_send(c->fd, bytes, released);
+    ssize_t sent = transmit(c, released);
     if (sent < 0 && errno != EAGAIN && errno != EINTR)
         return false;
     if (sent > 0) {
         stats_add(stats_of(c), STAT_OUTPUT_BYTES, (uint64_t)sent);
         c->output_sent += (size_t)sent;
         reply_hold_note_sent(&c->hold, (size_t)sent);
+        close_gap(c, c->output_sent);
         drop_consumed(output, &c->output_sent);
     }
     set_waiting(c->writable, &c->is_writing, c->hold.free_bytes != 0);
@@ -157,6 +175,7 @@ static bool flush(struct connection *c) {
     if (c->is_writing) /* a client that is not reading must not also be kept from sending */
         output_released(c);
     bool is_alive = !c->is_cut_off && limits_check_output(c) && (c->is_writing || send_output(c));
+    close_gap(c, c->output_sent);
     c->output_at_flush = connection_output_waiting(c);
     return is_alive;
 }
@@ -320,6 +339,7 @@ void connection_join(struct connection *c, struct connection_set *set,
     c->set = set;
     session_init(&c->session, &set->executor, c->card.id);
     c->session.caller = (struct caller){c->card.address, c->card.is_on_unix_socket};
+    c->session.gap = &c->gap;
     c->card.recipient = recipient_create(&c->session);
     list_append(&set->all, &c->in_set);
     list_init(&c->in_round);

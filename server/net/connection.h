@@ -11,6 +11,7 @@
 
 #include "base/list.h"
 #include "protocol/parser.h"
+#include "server/commands/reply_gap.h"
 #include "server/exec/executor.h"
 #include "server/exec/session.h"
 #include "server/host/clock.h"
@@ -62,6 +63,7 @@ struct connection {
     struct buffer input;   /* what could not be run at once */
     size_t input_done;
     size_t output_sent;
+    struct reply_gap gap;
     struct reply_hold hold;
     size_t output_at_flush;           /* how much was left waiting by the last */
     int64_t over_soft_limit_since_ms; /* or 0 */

@@ -41,3 +41,7 @@ static inline ssize_t socket_receive(int fd, void *bytes, size_t len) {
 static inline ssize_t socket_send(int fd, const void *bytes, size_t len) {
     return send(fd, bytes, len, MSG_NOSIGNAL);
 }
+
+static inline ssize_t socket_send_pieces(int fd, struct iovec *pieces, size_t count) {
+    return sendmsg(fd, &(struct msghdr){.msg_iov = pieces, .msg_iovlen = count}, MSG_NOSIGNAL);
+}

@@ -105,6 +105,36 @@ def test_big_keys_and_values_come_back_whole(start_server, rng, placement):
         assert whole, f"{size} bytes"
 
 
+@pytest.mark.parametrize("log", [(), ("--appendonly", "yes", "--appendfsync", "always")])
+@pytest.mark.parametrize("size", [32 * 1024, 100_000, 6 * MIB])
+def test_a_large_reply_is_the_value_as_it_was_when_it_was_read(start_server, rng, size, log):
+    """Such a value is sent from the map, so what follows in the pipeline must leave it alone."""
+    client = start_server(*log).connect()
+    first, second = rng.randbytes(size), rng.randbytes(size)
+    edited = b"edit" + first[4:]
+    conversation = [
+        (("GET", "a"), first),
+        (("SETRANGE", "a", 0, "edit"), size),
+        (("MGET", "b", "absent", "a"), [second, Null.BULK, edited]),
+        (("GETDEL", "b"), second),
+        (("GETSET", "a", "small"), edited),
+        (("PING",), PONG),
+    ]
+    for batch in (len(conversation), 1):
+        client.call("MSET", "a", first, "b", second)
+        for start in range(0, len(conversation), batch):
+            commands, replies = zip(*conversation[start : start + batch], strict=True)
+            same = client.pipeline(commands) == list(replies)
+            assert same, commands
+
+
+def test_a_large_reply_that_is_skipped_leaves_nothing_in_the_next(client):
+    client.call("SET", "k", b"v" * 100_000)
+    client.send_raw(encode("CLIENT", "REPLY", "SKIP") + encode("GET", "k") + encode("PING"))
+    assert client.read() == PONG
+    assert client.call("ECHO", "next") == b"next"
+
+
 def test_a_command_may_have_very_many_arguments(client):
     keys = [b"key:%d" % i for i in range(50_000)]
     assert client.call("MSET", *(word for key in keys for word in (key, key))) == OK
