@@ -19,6 +19,16 @@ static struct slice after(struct slice text, size_t skipped) {
     return (struct slice){text.data + skipped, text.len - skipped};
 }
 
+bool rule_next_word(struct slice *rest, struct slice *word) {
+    while (rest->len > 0 && isspace((unsigned char)rest->data[0]))
+        *rest = after(*rest, 1);
+    *word = (struct slice){rest->data, 0};
+    while (word->len < rest->len && !isspace((unsigned char)word->data[word->len]))
+        word->len++;
+    *rest = after(*rest, word->len);
+    return word->len > 0;
+}
+
 bool rule_is_one_word(struct slice text) {
     for (size_t i = 0; i < text.len; i++) {
         if (text.data[i] == '\0' || isspace((unsigned char)text.data[i]))
@@ -64,9 +74,10 @@ static const char *add_key_pattern(struct patterns *keys, struct slice rule) {
         int letter = toupper((unsigned char)rule.data[at]);
         if (letter == '~' && rights)
             return add_pattern(keys, after(rule, at + 1), rights);
-        if (letter != 'R' && letter != 'W')
+        uint32_t right = letter == 'R' ? RIGHT_READ : letter == 'W' ? RIGHT_WRITE : 0;
+        if (right == 0 || (rights & right))
             break;
-        rights |= letter == 'R' ? RIGHT_READ : RIGHT_WRITE;
+        rights |= right;
     }
     return rule_syntax_error;
 }

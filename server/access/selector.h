@@ -56,5 +56,8 @@ void selector_describe_keys(const struct selector *selector, struct buffer *text
 void selector_describe_channels(const struct selector *selector, struct buffer *text);
 void selector_describe(const struct selector *selector, struct buffer *text);
 
+/* Takes the next word off `rest`, or returns false if only white space is left. Nothing quotes. */
+bool rule_next_word(struct slice *rest, struct slice *word);
+
 /* Whether it holds no white space and no NUL, and so stays one word in a file. */
 bool rule_is_one_word(struct slice text);

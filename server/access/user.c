@@ -160,14 +160,9 @@ static bool ends_selector(struct slice word) {
  * early, and the rules after it would go to the root. */
 static const char *apply_selector(struct user *user, struct slice rules, bool has_all_channels) {
     struct selector *selector = add_selector(user, has_all_channels);
-    while (rules.len > 0) {
-        const char *space = memchr(rules.data, ' ', rules.len);
-        struct slice rule = {rules.data, space ? (size_t)(space - rules.data) : rules.len};
-        size_t taken = rule.len + (space != NULL);
-        rules = (struct slice){rules.data + taken, rules.len - taken};
-        const char *error = ends_selector(rule) ? rule_syntax_error
-                            : rule.len > 0      ? selector_apply(selector, rule)
-                                                : NULL;
+    for (struct slice rule; rule_next_word(&rules, &rule);) {
+        const char *error =
+            ends_selector(rule) ? rule_syntax_error : selector_apply(selector, rule);
         if (error)
             return error;
     }

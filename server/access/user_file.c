@@ -1,6 +1,5 @@
 #include "server/access/user_file.h"
 
-#include <ctype.h>
 #include <pthread.h>
 
 #include "base/mem.h"
@@ -60,23 +59,13 @@ static bool read_directives(struct roster *roster, const struct config *config,
     return true;
 }
 
-/* This file has no quoting, so a password may hold quotes. `words` has room for them all. */
-static size_t split(struct slice line, struct slice *words) {
-    size_t count = 0;
-    for (size_t at = 0; at < line.len; at++) {
-        size_t start = at;
-        while (at < line.len && !isspace((unsigned char)line.data[at]))
-            at++;
-        if (at > start)
-            words[count++] = (struct slice){line.data + start, at - start};
-    }
-    return count;
-}
-
+/* This file has no quoting, so a password may hold quotes. */
 static bool read_line(struct roster *roster, const struct config *config, struct slice line,
                       struct buffer *why) {
     struct slice *words = mem_alloc((line.len / 2 + 1) * sizeof *words);
-    size_t count = split(line, words);
+    size_t count = 0;
+    for (struct slice word; rule_next_word(&line, &word);)
+        words[count++] = word;
     bool is_read = count == 0 || words[0].data[0] == '#';
     if (!is_read && (count < 2 || !slice_is(words[0], "user")))
         buffer_printf(why, "a line should start with user keyword followed by the username");

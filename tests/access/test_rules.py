@@ -16,8 +16,9 @@ def test_mistakes_are_refused_as_redis_does(server, redis):
     rules = f"""
         nonsense ; +nosuch ; -nosuch ; +@nosuch ; + ; - ; +@ ; +config|nosuch ; +config| ; +get| ;
         -select|0 ; +nosuch|x ; +config|get|x ; -config|get|x ; ~* ~a ; allkeys %R~a ; &* &a ;
-        '~a b' ; '&a b' ; %X~a ; %RX~a ; <nosuch ; !{digest} ; #abc ; #{digest.upper()} ; !x ;
-        (+get ; (+get ~a ; (on) ; (>p) ; (+get (+set)) ; ) ; (~* ~a) ; '(+get nonsense)'
+        '~a b' ; '&a b' ; %X~a ; %RX~a ; %RR~a ; %RWw~a ; <nosuch ; !{digest} ; #abc ;
+        #{digest.upper()} ; !x ; (+get ; (+get ~a ; (on) ; (>p) ; (+get (+set)) ; ) ; (~* ~a) ;
+        '(+get nonsense)'
     """
     lines = [f"ACL SETUSER u on {rule.strip()}" for rule in rules.split(";")]
     others = """
@@ -133,6 +134,14 @@ def test_a_user_is_described_as_by_redis_7_2(protocol, server):
         b"keys": b"%R~a %W~b ~c",
         b"channels": b"&n*",
     }
+
+
+def test_any_white_space_parts_the_rules_of_a_selector(client, redis):
+    def selectors(each):
+        assert each.call("ACL", "SETUSER", "u", "( +get\t~a\r\n  &b )") == OK
+        return pairs(each.call("ACL", "GETUSER", "u"))[b"selectors"]
+
+    assert selectors(client) == selectors(redis.connect())
 
 
 def test_rules_apply_whole_or_not_at_all(client):
