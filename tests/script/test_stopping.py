@@ -188,6 +188,17 @@ def test_a_few_slow_steps_do_not_escape_the_time_limit(client, work):
     assert "script-time-limit" in error.text
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "arguments"),
+    [("1", "", "ARGV[1]"), ("", "x", "ARGV[1]"), ("", "f", "ARGV[1], 16")],
+)
+def test_skipping_the_blanks_around_a_number_counts_as_work(client, before, after, arguments):
+    client.configure("script-time-limit", 5)
+    script = f"for _ = 1, 50 do tonumber({arguments}) end"
+    error = client.call("EVAL", script, 0, before + " " * (4 << 20) + after)
+    assert "script-time-limit" in error.text
+
+
 @pytest.mark.parametrize("stop", [("CLIENT", "KILL", "USER", "u"), ("ACL", "DELUSER", "u")])
 @pytest.mark.parametrize("rest", [ENDLESS, ""], ids=["running", "waiting to commit"])
 def test_a_script_ends_with_its_client_or_its_user(start_server, stop, rest):

@@ -1,6 +1,7 @@
 /* The global functions, and coroutines. */
 #include <lualib.h>
 
+#include "base/number.h"
 #include "server/script/sandbox/library.h"
 #include "server/script/sandbox/read_only.h"
 #include "server/script/sandbox/source.h"
@@ -16,6 +17,22 @@ static const char *const withheld[] = {"dofile",  "loadfile", "print",
 
 static int setmetatable(lua_State *lua) {
     read_only_check(lua, 1);
+    return library_run_stock(lua);
+}
+
+/* Most of what scripts read from keys is an integer, which the stock function converts twice. */
+static int tonumber(lua_State *lua) {
+    if (lua_type(lua, 1) != LUA_TSTRING)
+        return library_run_stock(lua);
+    struct slice text;
+    text.data = lua_tolstring(lua, 1, &text.len);
+    int64_t integer;
+    if (lua_gettop(lua) > 1) { /* number_text.c meters only base 10 */
+        library_spend(lua, text.len / BYTES_PER_STEP);
+    } else if (number_parse(text, &integer)) {
+        lua_pushnumber(lua, (lua_Number)integer);
+        return 1;
+    }
     return library_run_stock(lua);
 }
 
@@ -65,6 +82,7 @@ static int collectgarbage(lua_State *lua) {
 void basics_open(struct sandbox *sandbox, lua_State *lua) {
     static const luaL_Reg functions[] = {
         {"setmetatable", setmetatable},
+        {"tonumber", tonumber},
         {"unpack", unpack},
         {"pcall", pcall},
         {"collectgarbage", collectgarbage},

@@ -51,7 +51,8 @@ double sandbox_strtod(const char *text, char **end) {
         whole = whole * 10 + (*at - '0');
     if (at == first || *at != '\0') {
         double number = strtod(text, end);
-        long_text_spend((size_t)(*end - text));
+        /* Lua skips the blanks after a number. With no number, `end` is before those skipped. */
+        long_text_spend((size_t)(*end - text) + strspn(*end, " \t\n\v\f\r"));
         return number;
     }
     *end = (char *)at;

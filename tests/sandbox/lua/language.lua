@@ -77,6 +77,9 @@ return unpack('text')
 local t, order = {}, {} for i = 1, 30 do t[('key'):rep(i) .. i] = i end for _, i in pairs(t) do order[#order + 1] = i end return order
 return pairs(nil)
 return next({}, 'absent')
+return {tonumber('10', 16), tonumber('10', 10), tonumber('10', nil), tonumber(7), type(tonumber({})), type(tonumber(nil))}
+return tonumber()
+return tonumber('1', 99)
 
 return loadstring('return ...')(1)
 return select(2, loadstring('return +'))
