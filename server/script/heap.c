@@ -163,7 +163,7 @@ static inline void *take_from_top(struct heap *heap, size_t size) {
     return address(state, state->top - size);
 }
 
-static void *allocate_slowly(struct heap *heap, size_t size) {
+__attribute__((noinline)) static void *allocate_slowly(struct heap *heap, size_t size) {
     struct heap_state *state = heap->state;
     void *block = take_large(state, size);
     if (block == NULL && is_worth_merging(state)) {
@@ -189,19 +189,14 @@ static inline void release(struct heap_state *state, void *block, size_t size) {
     add_free(state, block, size);
 }
 
-void *heap_resize(struct heap *heap, void *block, size_t old_size, size_t new_size) {
+__attribute__((noinline)) static void *resize(struct heap *heap, void *block, size_t old_size,
+                                              size_t new_size) {
     struct heap_state *state = heap->state;
-    if (new_size > heap->limit_bytes)
-        return NULL;
-    old_size = round_up(old_size, GRAIN_BYTES);
-    new_size = round_up(new_size, GRAIN_BYTES);
     if (new_size <= old_size) {
         if (new_size < old_size)
             release(state, (char *)block + new_size, old_size - new_size);
-        return new_size ? block : NULL;
+        return block;
     }
-    if (block == NULL)
-        return allocate(heap, new_size);
     if ((char *)block + old_size == address(state, state->top))
         return take_from_top(heap, new_size - old_size) ? block : NULL;
 
@@ -211,6 +206,21 @@ void *heap_resize(struct heap *heap, void *block, size_t old_size, size_t new_si
         release(state, block, old_size);
     }
     return moved;
+}
+
+/* Nearly every call frees a small block or reuses one. The rest is out of line, so that those save
+ * no registers. */
+void *heap_resize(struct heap *heap, void *block, size_t old_size, size_t new_size) {
+    if (new_size == 0) {
+        if (block)
+            release(heap->state, block, round_up(old_size, GRAIN_BYTES));
+        return NULL;
+    }
+    if (new_size > heap->limit_bytes)
+        return NULL;
+    new_size = round_up(new_size, GRAIN_BYTES);
+    return block ? resize(heap, block, round_up(old_size, GRAIN_BYTES), new_size)
+                 : allocate(heap, new_size);
 }
 
 /* ---- As a whole ---- */

@@ -22,10 +22,12 @@ void vm_stop(struct vm *vm, enum vm_stop why) {
 
 static void *allocate(void *context, void *block, size_t old_size, size_t new_size) {
     struct vm *vm = context;
+    if (new_size == 0)
+        return heap_resize(&vm->heap, block, old_size, 0);
     if (new_size >= LEAST_CHARGED_BYTES)
         vm_spend(vm, new_size / VM_BYTES_PER_STEP);
     void *resized = heap_resize(&vm->heap, block, old_size, new_size);
-    if (resized == NULL && new_size != 0)
+    if (resized == NULL)
         vm_stop(vm, STOP_MEMORY);
     return resized;
 }
