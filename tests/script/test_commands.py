@@ -168,6 +168,13 @@ def test_a_block_can_load_a_script_and_run_it(client):
     assert client.call("EVALSHA", SHA, 0).code == "NOSCRIPT"
 
 
+def test_a_block_loads_a_library_only_after_its_commit(client):
+    library = "#!lua name=late\nredis.register_function('late', function() return 1 end)"
+    replies = client.block([("FUNCTION", "LOAD", library), ("FCALL", "late", 0)])
+    assert replies == [b"late", Error("ERR Function not found")]
+    assert client.call("FCALL", "late", 0) == 1
+
+
 def test_more_scripts_than_a_thread_keeps_compiled(client):
     scripts = [f"return {number}" for number in range(700)]
     digests = client.pipeline([("SCRIPT", "LOAD", script) for script in scripts])
@@ -243,6 +250,7 @@ def test_numbers_become_text_and_back_as_in_redis(client, redis):
         end
         return out"""
     texts = ["0", "-0", "007", "-12", "", "-", "1e2", "0x10", "12 ", "1.5", "1x"]
+    texts += [2**53 + 1, 2**53 + 3, 2**63 - 1, 2**63, -(2**63), "1\0x"]
     request = ("EVAL", script, 0, *texts, *("9" * digits for digits in (15, 16, 19, 25)))
     assert client.call(*request) == redis.connect().call(*request)
 
