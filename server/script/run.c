@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "server/commands/conditions.h"
+#include "server/commands/guard.h"
 #include "server/exec/hub.h"
 #include "server/exec/workers.h"
 #include "server/host/clock.h"
@@ -80,7 +81,9 @@ void run_explain_stop(struct run *run, struct buffer *text) {
     enum vm_stop why = run->vm->stop;
     const struct routine *routine = run->routine;
     withdraw(run);
-    if (why == STOP_KILLED) {
+    if (why == STOP_KILLED && guard_is_up(GUARD_NO_DATA)) { /* the data is about to be replaced */
+        buffer_printf(text, "%s", conditions_refusal(CONDITION_LOADING, 0, CMD_LOADING));
+    } else if (why == STOP_KILLED) {
         buffer_printf(text, "ERR Script killed by user with %s KILL...",
                       routine->script->is_library ? "FUNCTION" : "SCRIPT");
     } else if (why == STOP_TXN_SIZE) {
