@@ -9,6 +9,7 @@
 
 #include <stdatomic.h>
 
+#include "base/buffer.h"
 #include "base/number.h"
 
 /* A byte string of under 4 GiB. One that was read points into its pack. */
@@ -35,6 +36,11 @@ static inline struct pack_element pack_string(struct slice text) {
     bool may_be_integer = text.len > 0 && (unsigned char)text.data[0] <= '9';
     return may_be_integer && number_parse(text, &integer) ? pack_integer(integer)
                                                           : pack_bytes(text);
+}
+
+/* The same for an element from elsewhere, whose bytes may spell an integer. */
+static inline struct pack_element pack_canonical(struct pack_element element) {
+    return element.data ? pack_string((struct slice){element.data, element.len}) : element;
 }
 
 /* The string that the element stands for. An integer is spelled into `digits`. */
@@ -70,6 +76,12 @@ const char *pack_skip(const char *at);
 
 /* Returns the start of the element that ends at `end`. */
 const char *pack_skip_back(const char *end);
+
+static inline void pack_append(struct buffer *pack, struct pack_element element) {
+    char *at = buffer_reserve(pack, element.data ? element.len + PACK_OVERHEAD_MAX_BYTES
+                                                 : PACK_INTEGER_MAX_BYTES);
+    pack->len += (size_t)(pack_write(at, element) - at);
+}
 
 /* ---- Cursors ---- */
 

@@ -99,6 +99,9 @@ void tree_insert(struct tree *tree, struct tree_cursor *cursor, const struct tre
 void tree_push_front(struct tree *tree, const struct tree_record *record);
 void tree_push_back(struct tree *tree, const struct tree_record *record);
 
+/* For a sequence: pushes each of the pack's elements at the back, a leaf's worth at a time. */
+void tree_push_pack(struct tree *tree, struct slice pack);
+
 /* These three act on the record after the cursor, which must exist. */
 void tree_replace(struct tree *tree, struct tree_cursor *cursor, const struct tree_record *record);
 void tree_delete(struct tree *tree, struct tree_cursor *cursor);

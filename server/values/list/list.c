@@ -69,18 +69,19 @@ static bool stays_packed(const struct list *list, const struct slice *added, siz
     return bytes <= limits.bytes && packed_count(list->entry) + count <= limits.count;
 }
 
+static void put_tree(const struct list *list, struct slice pack) {
+    struct tree_object *built = tree_object_scratch(list->txn, TREE_SEQUENCE);
+    tree_push_pack(&built->tree, pack);
+    int64_t deadline_ms = value_kept_deadline(list->entry);
+    stm_put_object(list->txn, &list->key, KIND_LIST_TREE, deadline_ms, &built->object);
+    tree_release(&built->tree); /* or an edit would find its nodes shared */
+}
+
 /* Returns the list's tree to be edited, making one if it is packed. */
 static struct tree *edit_tree(const struct list *list) {
     if (!is_packed(list->entry))
         return tree_object_edit(list->txn, &list->key, list->entry);
-
-    struct tree_object *built = tree_object_scratch(list->txn, TREE_SEQUENCE);
-    struct pack_cursor cursor = pack_front(packed_elements(list->entry));
-    for (struct tree_record record = {0}; pack_next(&cursor, &record.name);)
-        tree_push_back(&built->tree, &record);
-    int64_t deadline_ms = value_kept_deadline(list->entry);
-    stm_put_object(list->txn, &list->key, KIND_LIST_TREE, deadline_ms, &built->object);
-    tree_release(&built->tree); /* or the edit would find its nodes shared */
+    put_tree(list, packed_elements(list->entry));
     return tree_object_edit(list->txn, &list->key, stm_read(list->txn, &list->key));
 }
 
@@ -108,6 +109,14 @@ static void splice_pack(const struct list *list, size_t index, size_t removed,
                         const struct pack_element *elements, size_t added) {
     struct pack_splice splice = {packed_seek(list->entry, index).offset, removed, elements, added};
     packed_splice(list->txn, &list->key, list->entry, KIND_LIST_PACKED, splice);
+}
+
+void list_store(const struct list *list, struct slice pack, size_t count) {
+    struct limits limits = limits_of(list);
+    if (LISTPACK_HEADER_BYTES + pack.len <= limits.bytes && count <= limits.count)
+        packed_replace(list->txn, &list->key, list->entry, KIND_LIST_PACKED, pack, count);
+    else
+        put_tree(list, pack);
 }
 
 void list_push(const struct list *list, enum list_end end, const struct slice *values,

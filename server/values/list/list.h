@@ -55,6 +55,9 @@ struct list {
     int64_t max_packed; /* the setting list-max-listpack-size */
 };
 
+/* Makes the list the pack's `count` elements, which are canonical. */
+void list_store(const struct list *list, struct slice pack, size_t count);
+
 /* Pushes each in turn, creating the key if it is absent. */
 void list_push(const struct list *list, enum list_end end, const struct slice *values,
                size_t count);

@@ -10,6 +10,10 @@ enum {
     VARINT_BITS = 7,
     VARINT_MORE = 1 << VARINT_BITS,
     VARINT_MAX_BYTES = 10,
+    NUMBERS_MAX_BYTES = 3 * VARINT_MAX_BYTES,
+
+    /* So that the node which it is saved as, with its two counts, is under 2 GiB. */
+    DRAFT_MAX_BYTES = INT32_MAX - 32,
 };
 
 static char *varint_write(char *at, uint64_t number) {
@@ -73,6 +77,12 @@ void chunk_prev(const struct chunk *chunk, size_t *offset, struct stream_entry *
     read_entry(chunk, *offset, entry);
 }
 
+struct stream_id chunk_first_id(const struct chunk *chunk) {
+    struct stream_entry entry;
+    read_entry(chunk, chunk->header.first_live, &entry);
+    return entry.id;
+}
+
 void chunk_locate(const struct tree *chunks, struct stream_id id, struct tree_cursor *cursor) {
     char seq[sizeof id.seq];
     sortable_store(seq, id.seq);
@@ -131,15 +141,18 @@ static char *write_strings(char *at, struct selection strings) {
     return at;
 }
 
+static void push_chunk(struct tree *chunks, struct stream_id base, struct slice bytes) {
+    char seq[sizeof base.seq];
+    sortable_store(seq, base.seq);
+    tree_push_back(chunks,
+                   &(struct tree_record){base.ms, pack_bytes((struct slice){seq, sizeof seq}),
+                                         pack_bytes(bytes)});
+}
+
 /* Leaves the cursor in front of the new chunk, which has names and no entry yet. */
 static void start_chunk(struct tree *chunks, const struct stream_addition *addition,
                         struct tree_cursor *cursor) {
-    char seq[sizeof addition->id.seq];
-    sortable_store(seq, addition->id.seq);
-    tree_push_back(chunks, &(struct tree_record){addition->id.ms,
-                                                 pack_bytes((struct slice){seq, sizeof seq}),
-                                                 pack_bytes(slice_of(""))});
-
+    push_chunk(chunks, addition->id, slice_of(""));
     struct selection names = {addition, 0, 2};
     struct chunk_header header = {.name_count = (uint32_t)(addition->string_count / 2)};
     header.weight = weight_of_node(header.name_count);
@@ -152,18 +165,26 @@ static void start_chunk(struct tree *chunks, const struct stream_addition *addit
     tree_seek(chunks, chunks->count - 1, cursor);
 }
 
+static struct stream_id delta_of(struct stream_id id, struct stream_id base) {
+    return (struct stream_id){id.ms - base.ms, id.seq - base.seq};
+}
+
+/* The three that start an entry. Returns their size. */
+static size_t write_numbers(char *at, struct stream_id id, struct stream_id delta,
+                            size_t field_count, bool shares_names) {
+    char *end =
+        varint_write(at, field_count << ENTRY_FLAG_BITS | (shares_names ? ENTRY_SHARES_NAMES : 0));
+    end = varint_write(end, delta.ms);
+    return (size_t)(varint_write(end, delta.ms ? id.seq : delta.seq) - at);
+}
+
 static void add_entry(struct tree *chunks, struct tree_cursor *cursor, const struct chunk *chunk,
                       const struct stream_addition *addition) {
     bool shares_names = has_same_names(chunk, addition);
     size_t field_count = addition->string_count / 2;
-    struct stream_id delta = {addition->id.ms - chunk->base.ms, addition->id.seq - chunk->base.seq};
-
-    char numbers[3 * VARINT_MAX_BYTES];
-    char *end = varint_write(numbers, field_count << ENTRY_FLAG_BITS |
-                                          (shares_names ? ENTRY_SHARES_NAMES : 0));
-    end = varint_write(end, delta.ms);
-    end = varint_write(end, delta.ms ? addition->id.seq : delta.seq);
-    size_t numbers_len = (size_t)(end - numbers);
+    struct stream_id delta = delta_of(addition->id, chunk->base);
+    char numbers[NUMBERS_MAX_BYTES];
+    size_t numbers_len = write_numbers(numbers, addition->id, delta, field_count, shares_names);
 
     struct chunk_header header = chunk->header;
     header.live++;
@@ -198,6 +219,48 @@ void chunk_append(struct tree *chunks, const struct stream_addition *addition,
         last = chunk_after(&cursor);
     }
     add_entry(chunks, &cursor, &last, addition);
+}
+
+/* ---- Drafts ---- */
+
+void chunk_draft_start(struct chunk_draft *draft, size_t name_count) {
+    draft->header = (struct chunk_header){.name_count = (uint32_t)name_count};
+    draft->weight = weight_of_node(name_count);
+    draft->bytes.len = 0;
+    buffer_append(&draft->bytes, &draft->header, sizeof draft->header);
+}
+
+void chunk_draft_add(struct chunk_draft *draft, struct pack_element string) {
+    string = pack_canonical(string);
+    pack_append(&draft->bytes, string);
+    draft->weight += weight_of_element(string);
+}
+
+void chunk_draft_begin_entry(struct chunk_draft *draft, struct stream_id id, size_t field_count,
+                             bool shares_names) {
+    if (draft->header.live++ == 0) {
+        draft->base = id;
+        draft->header.first_live = (uint32_t)draft->bytes.len;
+    }
+    struct stream_id delta = delta_of(id, draft->base);
+    draft->last_id = id;
+    draft->weight += weight_of_entry(delta, field_count, shares_names);
+    draft->entry_offset = draft->bytes.len;
+    char *numbers = buffer_reserve(&draft->bytes, NUMBERS_MAX_BYTES);
+    draft->bytes.len += write_numbers(numbers, id, delta, field_count, shares_names);
+}
+
+void chunk_draft_end_entry(struct chunk_draft *draft) {
+    pack_append(&draft->bytes, pack_integer((int64_t)(draft->bytes.len - draft->entry_offset)));
+}
+
+bool chunk_draft_finish(struct chunk_draft *draft, struct tree *chunks) {
+    if (draft->bytes.len > DRAFT_MAX_BYTES || draft->weight > DRAFT_MAX_BYTES)
+        return false;
+    draft->header.weight = (uint32_t)draft->weight;
+    memcpy(draft->bytes.data, &draft->header, sizeof draft->header);
+    push_chunk(chunks, draft->base, buffer_slice(&draft->bytes));
+    return true;
 }
 
 /* ---- Deleting ---- */

@@ -1,16 +1,18 @@
 /* A chunk: a run of a stream's entries, as the value of one record of a tree.
  *
- *     chunk   header | the first entry's field names | entries
+ *     chunk   header | field names | entries
  *     entry   flags and field count | ms | seq | strings | the length of all that
  *
  * 1. The record's key and name are the chunk's base: the ID of the first entry ever put in it.
  *    An entry's ms is relative to the base's, and so is its seq if the two ms are equal.
- * 2. An entry with the same field names as the first has only its values as strings.
+ * 2. The names are the first entry's, or a loaded node's. An entry that shares them has only its
+ *    values as strings.
  * 3. A deleted entry is only marked. At least one entry is live, and the live ones ascend.
  * 4. An entry's three numbers are varints. All else after the header is a pack's elements.
  */
 #pragma once
 
+#include "base/buffer.h"
 #include "server/values/stream/id.h"
 #include "server/values/tree.h"
 
@@ -73,6 +75,9 @@ struct chunk chunk_open(const struct tree_record *record);
 void chunk_next(const struct chunk *chunk, size_t *offset, struct stream_entry *entry);
 void chunk_prev(const struct chunk *chunk, size_t *offset, struct stream_entry *entry);
 
+/* Of its first live entry. It takes the same time however many fields that has. */
+struct stream_id chunk_first_id(const struct chunk *chunk);
+
 /* Goes in front of the last chunk whose base is at most `id`, or to the start if there is none. */
 void chunk_locate(const struct tree *chunks, struct stream_id id, struct tree_cursor *cursor);
 
@@ -83,3 +88,25 @@ void chunk_append(struct tree *chunks, const struct stream_addition *addition,
 /* In the chunk after the cursor, deletes `count` live entries from `offset` on. The chunk goes
  * with its last. */
 void chunk_delete(struct tree *chunks, struct tree_cursor *cursor, size_t offset, size_t count);
+
+/* ---- Making a whole chunk, with no search and no comparison of names ---- */
+
+/* Zero it. It may be used for one chunk after another; then free `bytes`. */
+struct chunk_draft {
+    struct buffer bytes;
+    struct chunk_header header;
+    size_t weight; /* in place of the header's, which it may outgrow */
+    size_t entry_offset;
+    struct stream_id base;
+    struct stream_id last_id;
+};
+
+/* After the start, add the names; within an entry, its strings. The IDs ascend. */
+void chunk_draft_start(struct chunk_draft *draft, size_t name_count);
+void chunk_draft_add(struct chunk_draft *draft, struct pack_element string);
+void chunk_draft_begin_entry(struct chunk_draft *draft, struct stream_id id, size_t field_count,
+                             bool shares_names);
+void chunk_draft_end_entry(struct chunk_draft *draft);
+
+/* It has an entry, and its IDs are above every live one. Returns false if it is too large. */
+bool chunk_draft_finish(struct chunk_draft *draft, struct tree *chunks);

@@ -111,6 +111,11 @@ bool stream_edge(const struct stream *stream, enum stream_direction direction,
 }
 
 struct stream_id stream_edge_id(const struct stream *stream, enum stream_direction direction) {
+    if (direction == STREAM_FORWARD && stream->length > 0) {
+        struct tree_record record = tree_at(&stream->trees[STREAM_CHUNKS], 0);
+        struct chunk first = chunk_open(&record);
+        return chunk_first_id(&first);
+    }
     struct stream_entry entry;
     return stream_edge(stream, direction, &entry) ? entry.id : STREAM_ID_MIN;
 }
@@ -123,6 +128,15 @@ void stream_append(struct stream *stream, const struct stream_addition *addition
     stream->length++;
     stream->entries_added++;
     stream->last_id = addition->id;
+}
+
+bool stream_append_chunk(struct stream *stream, struct chunk_draft *draft) {
+    if (!chunk_draft_finish(draft, &stream->trees[STREAM_CHUNKS]))
+        return false;
+    stream->length += draft->header.live;
+    stream->entries_added += draft->header.live;
+    stream->last_id = draft->last_id;
+    return true;
 }
 
 void stream_delete(struct stream *stream, const struct stream_entry *entry) {

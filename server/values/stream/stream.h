@@ -80,6 +80,9 @@ struct stream_id stream_edge_id(const struct stream *stream, enum stream_directi
 void stream_append(struct stream *stream, const struct stream_addition *addition,
                    struct chunk_limits limits);
 
+/* As chunk_draft_finish(). */
+bool stream_append_chunk(struct stream *stream, struct chunk_draft *draft);
+
 /* The entry was read from this version, or from one that this is an unedited copy of. */
 void stream_delete(struct stream *stream, const struct stream_entry *entry);
 

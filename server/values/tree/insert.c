@@ -130,6 +130,26 @@ void tree_push_back(struct tree *tree, const struct tree_record *record) {
     tree_insert(tree, &cursor, record);
 }
 
+static void fill_last_leaf(struct tree *tree, struct pack_cursor *elements) {
+    struct tree_cursor cursor;
+    tree_seek(tree, tree->count, &cursor);
+    struct tree_node **link = own_path(tree, &cursor);
+    *link = &leaf_fill(cursor.leaf, elements)->node;
+    size_t added = (*link)->count - cursor.index;
+    for (unsigned level = 0; level < cursor.height; level++)
+        cursor.inners[level]->sizes[cursor.branches[level]] += added;
+    tree->count += added;
+}
+
+/* An element that needs a new leaf or a blob goes in by itself. */
+void tree_push_pack(struct tree *tree, struct slice pack) {
+    struct pack_cursor elements = pack_front(pack);
+    for (struct tree_record record = {0}; pack_next(&elements, &record.name);) {
+        tree_push_back(tree, &record);
+        fill_last_leaf(tree, &elements);
+    }
+}
+
 /* As own_path(), for the leaf that holds the record after the cursor. */
 static struct tree_node **own_record(struct tree *tree, struct tree_cursor *cursor) {
     cursor_attach(tree, cursor);

@@ -232,6 +232,25 @@ struct tree_leaf *leaf_replace(struct tree_leaf *leaf, size_t index, size_t offs
     return leaf;
 }
 
+struct tree_leaf *leaf_fill(struct tree_leaf *leaf, struct pack_cursor *elements) {
+    const char *run = elements->pack.data + elements->offset;
+    size_t left = elements->pack.len - elements->offset;
+    size_t room = leaf_max_capacity(leaf) - leaf_used_bytes(leaf);
+    size_t len = 0;
+    size_t count = 0;
+    for (; len < left; count++) {
+        size_t size = (size_t)(pack_skip(run + len) - (run + len));
+        if (size > SEQUENCE_INLINE_MAX_BYTES || len + size > room)
+            break;
+        len += size;
+    }
+    leaf = resize_span(leaf, leaf_pack(leaf).len, 0, len, 0);
+    memcpy(leaf->bytes + leaf->end - len, run, len);
+    leaf->node.count = (uint16_t)(leaf->node.count + count);
+    elements->offset += len;
+    return leaf;
+}
+
 struct tree_leaf *leaf_delete(struct tree_leaf *leaf, size_t index, size_t count) {
     size_t offset = leaf_offset(leaf, index);
     size_t len =

@@ -102,6 +102,10 @@ struct tree_leaf *leaf_insert(struct tree_leaf *leaf, size_t index, size_t offse
 struct tree_leaf *leaf_replace(struct tree_leaf *leaf, size_t index, size_t offset,
                                const struct staged_record *record);
 
+/* For a sequence: appends elements, which are not links, for as long as they can lie in the leaf.
+ */
+struct tree_leaf *leaf_fill(struct tree_leaf *leaf, struct pack_cursor *elements);
+
 struct tree_leaf *leaf_delete(struct tree_leaf *leaf, size_t index, size_t count);
 
 /* Gives back what it can of the free bytes. */

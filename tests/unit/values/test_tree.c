@@ -30,6 +30,35 @@ static void pushes_at_either_end_leave_full_leaves(void **state) {
     tree_release(&tree);
 }
 
+static void a_pack_makes_the_tree_that_its_elements_would(void **state) {
+    (void)state;
+    static const char bytes[SEQUENCE_INLINE_MAX_BYTES + 4];
+    struct buffer pack = {0};
+    struct tree singly = tree_empty(TREE_SEQUENCE);
+    for (size_t i = 0; i < 30000; i++) {
+        size_t len = i % 100 ? i % 50 : sizeof bytes - i / 100 % 12;
+        struct tree_record record = {.name = i % 3 ? pack_bytes((struct slice){bytes, len})
+                                                   : pack_integer((int64_t)i)};
+        pack_append(&pack, record.name);
+        tree_push_back(&singly, &record);
+    }
+    struct tree whole = tree_empty(TREE_SEQUENCE);
+    tree_push_pack(&whole, buffer_slice(&pack));
+    assert_null(tree_check(&whole));
+    assert_int_equal(whole.count, singly.count);
+    assert_int_equal(tree_memory_bytes(&whole), tree_memory_bytes(&singly));
+
+    struct tree_cursor cursor;
+    struct pack_cursor elements = pack_front(buffer_slice(&pack));
+    struct pack_element element;
+    tree_seek(&whole, 0, &cursor);
+    for (struct tree_record record; tree_next(&cursor, &record);)
+        assert_true(pack_next(&elements, &element) && pack_equal(element, record.name));
+    tree_release(&whole);
+    tree_release(&singly);
+    buffer_free(&pack);
+}
+
 static void a_thinned_tree_gives_back_its_memory_and_its_height(void **state) {
     (void)state;
     struct tree tree = numbered_pairs(60000);
@@ -196,6 +225,7 @@ static void a_large_tree_is_freed_by_the_reclaimer_or_else_at_once(void **state)
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(pushes_at_either_end_leave_full_leaves),
+        cmocka_unit_test(a_pack_makes_the_tree_that_its_elements_would),
         cmocka_unit_test(a_thinned_tree_gives_back_its_memory_and_its_height),
         cmocka_unit_test(an_edit_of_a_clone_copies_one_path_and_the_next_edit_nothing),
         cmocka_unit_test(a_large_element_is_shared_by_the_copies_of_its_leaf),
