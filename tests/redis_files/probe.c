@@ -14,7 +14,7 @@
 #include <stdlib.h>
 
 #include "server/config/settings.h"
-#include "server/storage/rdb/containers.h"
+#include "server/storage/rdb/decode.h"
 #include "server/storage/rdb/save.h"
 
 enum {

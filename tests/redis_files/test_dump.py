@@ -36,6 +36,8 @@ def test_a_restored_value_is_encoded_as_one_that_was_built(server, redis, rng):
     ours, theirs = server.connect(), redis.connect()
     fill(ours, rng)
     fill(theirs, rng)
+    for client in (ours, theirs):  # a long push may overfill a listpack, until the next
+        client.call("RPUSH", "list:many", "last")
     for key in ours.call("KEYS", "*[th]:*"):
         assert ours.call("RESTORE", "k", 0, theirs.call("DUMP", key), "REPLACE") == OK
         assert ours.call("OBJECT", "ENCODING", "k") == ours.call("OBJECT", "ENCODING", key), key
@@ -133,6 +135,58 @@ def test_an_unsound_payload_is_refused_and_replaces_nothing(client):
 def test_a_stream_s_entries_are_counted_again(client):
     assert client.call("RESTORE", "k", 0, payload(19, stream(TWO, 3, 2))) == OK
     assert client.call("XLEN", "k") == 2
+
+
+def test_a_long_container_is_whole(client):
+    """Its names are also checked on the way."""
+    fields = [word for n in range(9000) for word in (n, b"v", 0)]
+    assert client.call("RESTORE", "k", 0, payload(23, listpack(*fields), 12)) == OK
+    assert client.call("HLEN", "k") == 9000
+
+
+def test_what_is_stored_once_in_a_stream_is_read_once(client):
+    """Going over the first entry again for each group would take minutes."""
+    fields, groups = 2_000_000, 4000
+    before = (1, 0, 1, b"f", 0, 0, 0, 0, fields)
+    node = string(wire.raw_id(1)) + wire.compressed_listpack(before, 2 * fields, [2 * fields + 4])
+    body = length(1) + node + length(1, 1, 0, groups)
+    body += b"".join(string(b"%d" % n) + length(0, 0, 0, 0) for n in range(groups))
+    assert client.call("RESTORE", "groups", 0, payload(15, body, 9)) == OK
+    assert client.call("XGROUP", "DESTROY", "groups", groups - 1) == 1
+
+    name = b"n" * 16_000
+    entries = [element for seq in range(500) for element in (2, 0, seq, b"v", 4)]
+    node = string(wire.raw_id(1)) + listpack(500, 0, 1, name, 0, *entries)
+    assert client.call("RESTORE", "names", 0, payload(19, stream([node], 500, 2))) == OK
+    assert client.call("XRANGE", "names", "1-499", "+") == [[b"1-499", [name, b"v"]]]
+    assert client.call("MEMORY", "USAGE", "names") < 100_000
+
+
+def test_a_stream_s_times_are_never_before_1970(server):
+    client, earliest = server.connect(3), -(1 << 63)
+    holder = consumer(b"c", 1, times=(earliest, earliest))
+    early = stream(TWO, 2, 2, group(b"g", [1], holder, delivered_ms=earliest))
+    assert client.call("RESTORE", "k", 0, payload(21, early, 11)) == OK
+    ((_, _, idle_ms, _),) = client.call("XPENDING", "k", "g", "-", "+", 1)
+    (found,) = client.call("XINFO", "CONSUMERS", "k", "g")
+    assert (idle_ms > 0, found[b"idle"] > 0, found[b"inactive"]) == (True, True, -1)
+
+
+def test_a_restored_list_or_stream_is_edited_as_in_redis(server, redis, rng):
+    ours, theirs = server.connect(3), redis.connect(3)
+    sizes = [0, 1, 9, 200] * 10 + [3495, 3500, 3501, 9000]
+    elements = [rng.choice([n, b"x" * rng.choice(sizes)]) for n in range(2000)]
+    theirs.call("RPUSH", "list", *elements)
+    theirs.pipeline(["XADD", "stream", f"{n}-1", "ab"[n % 7 == 1], n] for n in range(1, 405))
+    theirs.call("XDEL", "stream", "1-1", "101-1", "102-1")
+    copy_all(theirs, ours)
+    edits = [["XADD", "stream", "405-1", "b", 1], ["XDEL", "stream", "402-1", "3-1"]]
+    edits += [["XTRIM", "stream", "MAXLEN", "~", 250], ["XREVRANGE", "stream", "+", "-"]]
+    for index in rng.sample(range(1000), 20):
+        edits += [["LSET", "list", index, "y" * index], ["LREM", "list", 1, index]]
+        edits += [["LINDEX", "list", -index], ["RPUSH", "list", index], ["LPOP", "list", 9]]
+    assert ours.pipeline(edits) == theirs.pipeline(edits)
+    assert contents(ours) == contents(theirs)
 
 
 def test_options_and_errors_are_redis_s(server, redis):

@@ -188,6 +188,10 @@ FAULTS = [
     (rdb_file(b"\xf7" + length(MODULE_ID)), "unsupported at 9: this is data of the module type"),
     (rdb_file(key_record(99, b"k", b"")), "damaged at 9: a record has the unknown type 99"),
     (rdb_file(key_record(0, b"k", length(2**31 - 1))), "truncated at 9: "),
+    (  # long before its wrong count is found, or its elements have filled the memory
+        rdb_file(key_record(20, b"k", wire.listpack(*[1] * 5000, count=7))),
+        "damaged at 9: a set has a member twice",
+    ),
 ]
 
 

@@ -55,14 +55,36 @@ def moment(ms):
     return struct.pack("<q", ms)
 
 
-def listpack(*elements):
-    """Of integers, and strings under 64 bytes."""
-    body = b""
-    for element in elements:
-        is_integer = isinstance(element, int)
-        item = b"\xf4" + moment(element) if is_integer else bytes([0x80 | len(element)]) + element
-        body += item + bytes([len(item)])
-    return string(struct.pack("<IH", len(body) + 7, len(elements)) + body + b"\xff")
+def _listpack_item(element):
+    if isinstance(element, int):
+        item = b"\xf4" + moment(element)
+    elif len(element) < 64:
+        item = bytes([0x80 | len(element)]) + element
+    else:
+        item = b"\xf0" + struct.pack("<I", len(element)) + element
+    size = len(item)
+    return item + bytes([size] if size < 128 else [size >> 7, size & 127 | 128])
+
+
+def listpack(*elements, count=None):
+    """Of integers, and strings under 16,000 bytes."""
+    body = b"".join(map(_listpack_item, elements))
+    count = min(len(elements), 0xFFFF) if count is None else count
+    return string(struct.pack("<IH", len(body) + 7, count) + body + b"\xff")
+
+
+def compressed_listpack(before, ones, after):
+    """Between those elements come `ones` that are 1. Every 132 of them take three bytes."""
+    copies, more = divmod(ones - 1, 132)
+    head = b"".join(map(_listpack_item, before)) + b"\1\1" * (1 + more)
+    tail = b"".join(map(_listpack_item, after)) + b"\xff"
+    size = 6 + len(head) + copies * 264 + len(tail)
+
+    def literal(data):
+        return b"".join(bytes([0, byte]) for byte in data)
+
+    data = literal(struct.pack("<IH", size, 0xFFFF) + head) + b"\xe0\xff\1" * copies + literal(tail)
+    return b"\xc3" + length(len(data), size) + data
 
 
 def _ziplist_item(element):
@@ -117,8 +139,8 @@ def stream(nodes, count, last_ms, *groups):
     return length(len(nodes)) + b"".join(nodes) + counters + b"".join(groups)
 
 
-def group(name, pending, *consumers):
-    deliveries = b"".join(raw_id(ms) + moment(1000) + length(2) for ms in pending)
+def group(name, pending, *consumers, delivered_ms=1000):
+    deliveries = b"".join(raw_id(ms) + moment(delivered_ms) + length(2) for ms in pending)
     head = string(name) + length(1, 0, 1, len(pending))
     return head + deliveries + length(len(consumers)) + b"".join(consumers)
 

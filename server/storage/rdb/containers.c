@@ -59,11 +59,11 @@ static bool has_more(struct container *container) {
     return false;
 }
 
-void unpack_listpack(struct rdb_input *input, struct buffer *strings) {
-    struct listpack_reader reader = listpack_open(input, input_string(input));
-    for (struct pack_element element; listpack_next(&reader, &element);)
-        strings_add(strings, element.data ? (struct slice){element.data, element.len}
-                                          : input_spell(input, element.integer));
+void unpack_listpack(struct rdb_input *input, struct slice bytes, struct element_sink sink) {
+    struct listpack_reader reader = listpack_open(input, bytes);
+    while (listpack_has_more(&reader))
+        sink.take(sink.context, listpack_take(&reader));
+    listpack_close(&reader);
 }
 
 static int64_t take_ziplist_integer(struct container *ziplist, uint8_t tag) {
@@ -84,20 +84,20 @@ static int64_t take_ziplist_integer(struct container *ziplist, uint8_t tag) {
     }
 }
 
-static struct slice take_ziplist_element(struct container *ziplist) {
+static struct pack_element take_ziplist_element(struct container *ziplist) {
     uint8_t tag = (uint8_t)take_number(ziplist, 1);
-    if (tag < ZIP_STRING14)
-        return take(ziplist, tag);
-    if (tag < ZIP_STRING32)
-        return take(ziplist, (size_t)(tag - ZIP_STRING14) << 8 | take_number(ziplist, 1));
-    if (tag < ZIP_INT16)
-        return take(ziplist, __builtin_bswap32((uint32_t)take_number(ziplist, 4)));
-    return input_spell(ziplist->input, take_ziplist_integer(ziplist, tag));
+    if (tag >= ZIP_INT16)
+        return pack_integer(take_ziplist_integer(ziplist, tag));
+    size_t len = tag;
+    if (tag >= ZIP_STRING32)
+        len = __builtin_bswap32((uint32_t)take_number(ziplist, 4));
+    else if (tag >= ZIP_STRING14)
+        len = (size_t)(tag - ZIP_STRING14) << 8 | take_number(ziplist, 1);
+    return pack_bytes(take(ziplist, len));
 }
 
 /* Its size, the offset of its last element, a count, the elements, and an end mark. */
-void unpack_ziplist(struct rdb_input *input, struct buffer *strings) {
-    struct slice bytes = input_string(input);
+void unpack_ziplist(struct rdb_input *input, struct slice bytes, struct element_sink sink) {
     struct container ziplist = {input, bytes, "a ziplist is damaged"};
     require(&ziplist, take_number(&ziplist, 4) == bytes.len);
     size_t stated_last = take_number(&ziplist, 4);
@@ -109,30 +109,30 @@ void unpack_ziplist(struct rdb_input *input, struct buffer *strings) {
         size_t previous_len = (size_t)(ziplist.rest.data - last);
         last = ziplist.rest.data;
         require(&ziplist, take_length(&ziplist) == previous_len);
-        strings_add(strings, take_ziplist_element(&ziplist));
+        sink.take(sink.context, take_ziplist_element(&ziplist));
     }
     require(&ziplist, stated_last == (size_t)(last - bytes.data) &&
                           (stated_count == count || stated_count == UINT16_MAX));
 }
 
 /* A count, names and values, and an end mark. A value may have spare bytes after it. */
-void unpack_zipmap(struct rdb_input *input, struct buffer *strings) {
-    struct container zipmap = {input, input_string(input), "a zipmap is damaged"};
+void unpack_zipmap(struct rdb_input *input, struct slice bytes, struct element_sink sink) {
+    struct container zipmap = {input, bytes, "a zipmap is damaged"};
     size_t stated_count = take_number(&zipmap, 1);
     size_t count = 0;
     for (; has_more(&zipmap); count++) {
-        strings_add(strings, take(&zipmap, take_length(&zipmap)));
+        sink.take(sink.context, pack_bytes(take(&zipmap, take_length(&zipmap))));
         size_t len = take_length(&zipmap);
         size_t spare = take_number(&zipmap, 1);
-        strings_add(strings, take(&zipmap, len));
+        sink.take(sink.context, pack_bytes(take(&zipmap, len)));
         take(&zipmap, spare);
     }
     require(&zipmap, stated_count == count || stated_count >= FOUR_BYTES_FOLLOW);
 }
 
 /* The size of each integer, a count, and the integers in ascending order. */
-void unpack_intset(struct rdb_input *input, struct buffer *strings) {
-    struct container intset = {input, input_string(input), "an intset is damaged"};
+void unpack_intset(struct rdb_input *input, struct slice bytes, struct element_sink sink) {
+    struct container intset = {input, bytes, "an intset is damaged"};
     uint64_t size = take_number(&intset, 4);
     uint64_t count = take_number(&intset, 4);
     if (!require(&intset, (size == 2 || size == 4 || size == 8) && size * count == intset.rest.len))
@@ -142,7 +142,7 @@ void unpack_intset(struct rdb_input *input, struct buffer *strings) {
         int64_t integer = take_signed(&intset, (unsigned)size);
         if (!require(&intset, i == 0 || integer > previous))
             return;
-        strings_add(strings, input_spell(input, integer));
+        sink.take(sink.context, pack_integer(integer));
         previous = integer;
     }
 }

@@ -1,26 +1,19 @@
-/* The ways in which Redis packs a small collection into one string.
- *
- * Each reads that string from the input, and appends a `struct slice` to `strings` for each of its
- * elements. They last as the input's strings do. Damage fails the input. */
+/* The ways in which Redis packs a small collection into one string. */
 #pragma once
 
 #include "server/storage/rdb/input.h"
+#include "server/values/pack.h"
 
-typedef void unpack_fn(struct rdb_input *input, struct buffer *strings);
+/* An element points into the container, and its bytes may spell an integer. */
+struct element_sink {
+    void (*take)(void *context, struct pack_element element);
+    void *context;
+};
 
-void unpack_listpack(struct rdb_input *input, struct buffer *strings);
-void unpack_ziplist(struct rdb_input *input, struct buffer *strings);
-void unpack_zipmap(struct rdb_input *input, struct buffer *strings);
-void unpack_intset(struct rdb_input *input, struct buffer *strings);
+/* Gives the sink each element, until the input fails. Damage fails it, and so may the sink. */
+typedef void unpack_fn(struct rdb_input *input, struct slice bytes, struct element_sink sink);
 
-static inline void strings_add(struct buffer *strings, struct slice string) {
-    buffer_append(strings, &string, sizeof string);
-}
-
-static inline struct slice *strings_of(const struct buffer *strings) {
-    return (struct slice *)strings->data;
-}
-
-static inline size_t strings_count(const struct buffer *strings) {
-    return strings->len / sizeof(struct slice);
-}
+unpack_fn unpack_listpack;
+unpack_fn unpack_ziplist;
+unpack_fn unpack_zipmap;
+unpack_fn unpack_intset;

@@ -3,12 +3,14 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "server/storage/rdb/containers.h"
 #include "server/values/score.h"
 #include "server/values/zset/zset.h"
 
 enum {
     KEPT_BUFFER_BYTES = 16 * 1024,
     MOST_COMPARED_IN_PAIRS = 12,
+    FIRST_CHECKED_ITEMS = 4096,
 
     /* In place of the length of a score's text. */
     SCORE_NAN = 253,
@@ -64,49 +66,86 @@ static bool has_twins(struct rdb_decoder *decoder, const struct slice *names, si
     return false;
 }
 
+/* For items of `stride` strings, of which the first is the name. */
 static void require_distinct(struct rdb_decoder *decoder, const struct rdb_value *value,
-                             size_t stride, const char *otherwise) {
+                             size_t stride) {
+    static const char *const twice[VALUE_TYPES] = {
+        [TYPE_SET] = "a set has a member twice",
+        [TYPE_ZSET] = "a sorted set has a member twice",
+        [TYPE_HASH] = "a hash has a field twice",
+    };
     size_t count = strings_count(&value->strings);
     if (input_require(&decoder->input, count % stride == 0, "a name has no value"))
         input_require(&decoder->input,
                       !has_twins(decoder, strings_of(&value->strings), count / stride, stride),
-                      otherwise);
+                      twice[value->type]);
     if (decoder->seen.capacity > KEPT_BUFFER_BYTES)
         buffer_free(&decoder->seen);
 }
 
-/* ---- Lists and sets ---- */
+/* ---- Containers of named items ---- */
 
-static void decode_list(struct rdb_input *input, enum rdb_type type, struct buffer *strings) {
-    if (type == RDB_LIST) {
-        read_strings(input, strings, 1);
-        return;
-    }
-    for (uint64_t left = type == RDB_LIST_ZIPLIST ? 1 : input_length(input);
-         has_more(input, &left);) {
-        if (type != RDB_LIST_OF_LISTPACKS) {
-            unpack_ziplist(input, strings);
-            continue;
-        }
-        uint64_t node = input_length(input);
-        if (node == RDB_NODE_PLAIN)
-            strings_add(strings, input_string(input));
-        else if (input_require(input, node == RDB_NODE_PACKED,
-                               "a list has a node of an unknown kind"))
-            unpack_listpack(input, strings);
+struct unpacking {
+    struct rdb_decoder *decoder;
+    struct rdb_value *value;
+    size_t stride;
+    size_t next_check; /* a count of strings */
+};
+
+/* One name over and over compresses so well that its slices could take a thousand times the input.
+ * So the names are also checked on the way, whenever their number has doubled. */
+static void add_string(void *context, struct pack_element element) {
+    struct unpacking *unpacking = context;
+    struct buffer *strings = &unpacking->value->strings;
+    strings_add(strings, element.data ? (struct slice){element.data, element.len}
+                                      : input_spell(&unpacking->decoder->input, element.integer));
+    if (strings_count(strings) == unpacking->next_check) {
+        require_distinct(unpacking->decoder, unpacking->value, unpacking->stride);
+        unpacking->next_check *= 2;
     }
 }
 
-static void decode_set(struct rdb_decoder *decoder, enum rdb_type type, struct rdb_value *value) {
-    if (type == RDB_SET_INTSET) {
-        unpack_intset(&decoder->input, &value->strings);
+static void read_container(struct rdb_decoder *decoder, unpack_fn *unpack, struct rdb_value *value,
+                           size_t stride) {
+    struct unpacking unpacking = {decoder, value, stride, FIRST_CHECKED_ITEMS * stride};
+    unpack(&decoder->input, input_string(&decoder->input),
+           (struct element_sink){add_string, &unpacking});
+}
+
+/* ---- Lists and sets ---- */
+
+static void add_element(void *context, struct pack_element element) {
+    struct rdb_value *value = context;
+    pack_append(&value->pack, pack_canonical(element));
+    value->pack_count++;
+}
+
+static void read_list_node(struct rdb_input *input, enum rdb_type type, struct rdb_value *value) {
+    struct element_sink sink = {add_element, value};
+    if (type == RDB_LIST_ZIPLIST || type == RDB_LIST_OF_ZIPLISTS) {
+        unpack_ziplist(input, input_passing_string(input), sink);
         return;
     }
+    uint64_t kind = type == RDB_LIST ? RDB_NODE_PLAIN : input_length(input);
+    if (kind == RDB_NODE_PLAIN)
+        add_element(value, pack_bytes(input_passing_string(input)));
+    else if (input_require(input, kind == RDB_NODE_PACKED, "a list has a node of an unknown kind"))
+        unpack_listpack(input, input_passing_string(input), sink);
+}
+
+static void decode_list(struct rdb_input *input, enum rdb_type type, struct rdb_value *value) {
+    for (uint64_t left = type == RDB_LIST_ZIPLIST ? 1 : input_length(input);
+         has_more(input, &left);)
+        read_list_node(input, type, value);
+}
+
+static void decode_set(struct rdb_decoder *decoder, enum rdb_type type, struct rdb_value *value) {
     if (type == RDB_SET)
         read_strings(&decoder->input, &value->strings, 1);
     else
-        unpack_listpack(&decoder->input, &value->strings);
-    require_distinct(decoder, value, 1, "a set has a member twice");
+        read_container(decoder, type == RDB_SET_INTSET ? unpack_intset : unpack_listpack, value, 1);
+    if (type != RDB_SET_INTSET) /* which ascends */
+        require_distinct(decoder, value, 1);
 }
 
 /* ---- Sorted sets ---- */
@@ -152,7 +191,8 @@ static void decode_zset(struct rdb_decoder *decoder, enum rdb_type type, struct 
     struct rdb_input *input = &decoder->input;
     bool is_packed = type == RDB_ZSET_ZIPLIST || type == RDB_ZSET_LISTPACK;
     if (is_packed) {
-        (type == RDB_ZSET_ZIPLIST ? unpack_ziplist : unpack_listpack)(input, &value->strings);
+        read_container(decoder, type == RDB_ZSET_ZIPLIST ? unpack_ziplist : unpack_listpack, value,
+                       2);
         const struct slice *strings = strings_of(&value->strings);
         for (size_t i = 1; i < strings_count(&value->strings); i += 2)
             add_member(input, value, strings[i - 1], score_of_text(strings[i]));
@@ -163,7 +203,7 @@ static void decode_zset(struct rdb_decoder *decoder, enum rdb_type type, struct 
             add_member(input, value, name, read_score(input, type));
         }
     }
-    require_distinct(decoder, value, is_packed ? 2 : 1, "a sorted set has a member twice");
+    require_distinct(decoder, value, is_packed ? 2 : 1);
     sort_members((struct zset_member *)value->members.data,
                  value->members.len / sizeof(struct zset_member));
 }
@@ -206,11 +246,12 @@ static void read_valkey_fields(struct rdb_input *input, struct rdb_value *value)
 }
 
 /* Each field is a name, a value and a deadline. The deadlines are taken out from among the rest. */
-static void read_timed_listpack(struct rdb_input *input, enum rdb_type type,
+static void read_timed_listpack(struct rdb_decoder *decoder, enum rdb_type type,
                                 struct rdb_value *value) {
+    struct rdb_input *input = &decoder->input;
     if (type == RDB_TIMED_LISTPACK)
         input_take(input, 8); /* the soonest deadline */
-    unpack_listpack(input, &value->strings);
+    read_container(decoder, unpack_listpack, value, 3);
     struct slice *strings = strings_of(&value->strings);
     size_t fields = strings_count(&value->strings) / 3;
     input_require(input, strings_count(&value->strings) % 3 == 0, "a hash's field is incomplete");
@@ -229,18 +270,18 @@ static void decode_hash(struct rdb_decoder *decoder, enum rdb_type type, struct 
     if (type == RDB_HASH)
         read_strings(input, &value->strings, 2);
     else if (type == RDB_HASH_LISTPACK)
-        unpack_listpack(input, &value->strings);
+        read_container(decoder, unpack_listpack, value, 2);
     else if (type == RDB_HASH_ZIPLIST)
-        unpack_ziplist(input, &value->strings);
+        read_container(decoder, unpack_ziplist, value, 2);
     else if (type == RDB_HASH_ZIPMAP)
-        unpack_zipmap(input, &value->strings);
+        read_container(decoder, unpack_zipmap, value, 2);
     else if (type == RDB_TIMED_LISTPACK || type == RDB_TIMED_LISTPACK_DRAFT)
-        read_timed_listpack(input, type, value);
+        read_timed_listpack(decoder, type, value);
     else if (decoder->is_valkey)
         read_valkey_fields(input, value);
     else
         read_timed_fields(input, type, value);
-    require_distinct(decoder, value, 2, "a hash has a field twice");
+    require_distinct(decoder, value, 2);
 }
 
 /* ---- Any type ---- */
@@ -301,7 +342,7 @@ bool decode_value(struct rdb_decoder *decoder, uint8_t type, struct rdb_value *v
     if (value->type == TYPE_STRING)
         value->string = input_string(input);
     else if (value->type == TYPE_LIST)
-        decode_list(input, type, &value->strings);
+        decode_list(input, type, value);
     else if (value->type == TYPE_SET)
         decode_set(decoder, type, value);
     else if (value->type == TYPE_ZSET)
@@ -324,7 +365,8 @@ void decoder_free(struct rdb_decoder *decoder) {
 }
 
 bool rdb_value_is_empty(const struct rdb_value *value) {
-    return value->type != TYPE_STRING && value->type != TYPE_STREAM && value->strings.len == 0;
+    return value->type != TYPE_STRING && value->type != TYPE_STREAM && value->strings.len == 0 &&
+           value->pack_count == 0;
 }
 
 static void clear_buffer(struct buffer *buffer) {
@@ -336,6 +378,8 @@ static void clear_buffer(struct buffer *buffer) {
 void rdb_value_clear(struct rdb_value *value) {
     if (value->type == TYPE_STRING)
         return;
+    clear_buffer(&value->pack);
+    value->pack_count = 0;
     clear_buffer(&value->strings);
     clear_buffer(&value->members);
     clear_buffer(&value->deadlines);
@@ -346,6 +390,7 @@ void rdb_value_clear(struct rdb_value *value) {
 
 void rdb_value_free(struct rdb_value *value) {
     rdb_value_clear(value);
+    buffer_free(&value->pack);
     buffer_free(&value->strings);
     buffer_free(&value->members);
     buffer_free(&value->deadlines);

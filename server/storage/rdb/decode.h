@@ -2,7 +2,7 @@
  * is done, since short work cannot be undone. */
 #pragma once
 
-#include "server/storage/rdb/containers.h"
+#include "server/storage/rdb/input.h"
 #include "server/values/stream/stream.h"
 #include "server/values/value.h"
 
@@ -10,11 +10,25 @@
 struct rdb_value {
     enum value_type type;
     struct slice string;
-    struct buffer strings;   /* see containers.h: elements, members, or names and values in turn */
+    struct buffer pack; /* of a list's elements */
+    size_t pack_count;
+    struct buffer strings;   /* each a `struct slice`: members, or names and values in turn */
     struct buffer members;   /* of a sorted set: each a `struct zset_member`, in order */
     struct buffer deadlines; /* nothing, or an int64_t for each field of a hash */
     struct stream *stream;
 };
+
+static inline struct slice *strings_of(const struct buffer *strings) {
+    return (struct slice *)strings->data;
+}
+
+static inline size_t strings_count(const struct buffer *strings) {
+    return strings->len / sizeof(struct slice);
+}
+
+static inline void strings_add(struct buffer *strings, struct slice string) {
+    buffer_append(strings, &string, sizeof string);
+}
 
 struct rdb_decoder {
     struct rdb_input input;

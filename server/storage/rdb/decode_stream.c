@@ -10,11 +10,7 @@
 #include "server/values/stream/progress.h"
 
 enum {
-    RAW_ID_BYTES = 16,
-
-    /* Shared names are compared again for each entry, so this bounds the time that a node takes.
-     * It needs over a thousand entries in one node, with names of ten kilobytes. */
-    NODE_MOST_EXPANSION = 1024,
+    RAW_ID_BYTES = 16
 };
 
 static struct stream_id id_of_raw(const char *raw) {
@@ -28,42 +24,26 @@ static struct stream_id read_id(struct rdb_input *input) {
 
 /* ---- Entries ---- */
 
+/* It becomes one chunk, since trimming shows where nodes end. Deleted entries are left out. */
 struct node {
-    struct rdb_input *input;
-    struct stream *stream;
     struct listpack_reader reader;
+    struct chunk_draft *draft;
     struct stream_id base;
-    struct buffer *strings; /* the node's names, and then one entry's names and values */
-    size_t name_count;
-    uint64_t bytes_allowed;
-    uint64_t live;
+    struct stream_id last_id; /* of a live entry, in this node or an earlier one */
+    uint64_t name_count;
     uint64_t deleted;
-    bool has_shared_names; /* a live entry has */
 };
 
 static bool require(const struct node *node, bool holds) {
-    return input_require(node->input, holds, "a stream has a damaged node");
+    return input_require(node->reader.input, holds, "a stream has a damaged node");
 }
 
-/* Chunks end where nodes do, as trimming shows. One also starts at the first entry with the node's
- * names, since a chunk keeps only its first entry's: otherwise each might store them again. */
-static void append(struct node *node, struct stream_id id, bool shares_names) {
-    struct stream_addition addition = {id, strings_of(node->strings) + node->name_count,
-                                       strings_count(node->strings) - node->name_count};
-    for (size_t i = 0; i < addition.string_count; i++)
-        addition.string_bytes += addition.strings[i].len;
-    if (addition.string_bytes > node->bytes_allowed || addition.string_bytes > CHUNK_MAX_BYTES)
-        input_fail(node->input, RDB_FAULT_UNSUPPORTED, "a stream's node expands too far");
-    if (!input_require(node->input,
-                       stream_id_less(node->stream->last_id, id) && !stream_id_less(id, node->base),
-                       "a stream's entries are out of order"))
-        return;
-
-    bool starts_chunk = node->live == 0 || (shares_names && !node->has_shared_names);
-    stream_append(node->stream, &addition, (struct chunk_limits){.entries = starts_chunk});
-    node->bytes_allowed -= addition.string_bytes;
-    node->has_shared_names |= shares_names;
-    node->live++;
+static void read_strings(struct node *node, uint64_t count, bool keeps) {
+    for (; count > 0 && input_is_sound(node->reader.input); count--) {
+        struct pack_element string = listpack_take(&node->reader);
+        if (keeps)
+            chunk_draft_add(node->draft, string);
+    }
 }
 
 static void read_entry(struct node *node) {
@@ -71,47 +51,49 @@ static void read_entry(struct node *node) {
     size_t first = reader->count;
     int64_t flags = listpack_integer(reader);
     bool shares_names = flags & RDB_ENTRY_SHARES_NAMES;
+    bool is_live = !(flags & RDB_ENTRY_DELETED);
     struct stream_id id = node->base;
     id.ms += (uint64_t)listpack_integer(reader);
     id.seq += (uint64_t)listpack_integer(reader);
-    int64_t fields = shares_names ? (int64_t)node->name_count : listpack_integer(reader);
-
-    node->strings->len = node->name_count * sizeof(struct slice);
-    for (int64_t i = 0; i < fields && input_is_sound(node->input); i++) {
-        strings_add(node->strings,
-                    shares_names ? strings_of(node->strings)[i] : listpack_string(reader));
-        strings_add(node->strings, listpack_string(reader));
-    }
-    size_t elements = reader->count - first;
-    if (!require(node, (size_t)listpack_integer(reader) == elements && fields > 0))
+    uint64_t fields = shares_names ? node->name_count : (uint64_t)listpack_integer(reader);
+    if (!require(node, fields > 0 && fields < reader->rest.len))
         return;
-    if (flags & RDB_ENTRY_DELETED)
-        node->deleted++;
-    else
-        append(node, id, shares_names);
+
+    if (is_live) {
+        input_require(reader->input,
+                      stream_id_less(node->last_id, id) && !stream_id_less(id, node->base),
+                      "a stream's entries are out of order");
+        node->last_id = id;
+        chunk_draft_begin_entry(node->draft, id, fields, shares_names);
+    }
+    read_strings(node, shares_names ? fields : 2 * fields, is_live);
+    if (is_live)
+        chunk_draft_end_entry(node->draft);
+    node->deleted += !is_live;
+    size_t elements = reader->count - first;
+    require(node, (size_t)listpack_integer(reader) == elements);
 }
 
-static void read_node(struct rdb_input *input, struct rdb_value *value) {
-    struct slice base = input_string(input);
-    struct slice bytes = input_string(input);
-    struct node node = {input, value->stream, listpack_open(input, bytes),
-                        .strings = &value->strings,
-                        .bytes_allowed = (uint64_t)bytes.len * NODE_MOST_EXPANSION};
+static void read_node(struct rdb_input *input, struct stream *stream, struct chunk_draft *draft) {
+    struct node node = {{input}, draft, .last_id = stream->last_id};
+    struct slice base = input_passing_string(input);
     if (!require(&node, base.len == RAW_ID_BYTES))
         return;
     node.base = id_of_raw(base.data);
+    node.reader = listpack_open(input, input_passing_string(input));
     uint64_t live = (uint64_t)listpack_integer(&node.reader);
     uint64_t deleted = (uint64_t)listpack_integer(&node.reader);
-    node.name_count = (size_t)listpack_integer(&node.reader);
+    node.name_count = (uint64_t)listpack_integer(&node.reader);
 
-    node.strings->len = 0;
-    for (size_t i = 0; i < node.name_count && input_is_sound(input); i++)
-        strings_add(node.strings, listpack_string(&node.reader));
+    chunk_draft_start(draft, node.name_count);
+    read_strings(&node, node.name_count, true);
     require(&node, listpack_integer(&node.reader) == 0);
-    while (node.reader.rest.len && input_is_sound(input))
+    while (listpack_has_more(&node.reader))
         read_entry(&node);
-    listpack_next(&node.reader, &(struct pack_element){0}); /* which checks its count */
-    require(&node, node.live == live && node.deleted == deleted);
+    listpack_close(&node.reader);
+    if (require(&node, draft->header.live == live && node.deleted == deleted) && live > 0 &&
+        !stream_append_chunk(stream, draft))
+        input_fail(input, RDB_FAULT_UNSUPPORTED, "a stream has a node of 2 GiB or more");
 }
 
 static void read_counters(struct rdb_input *input, enum rdb_type type, struct stream *stream) {
@@ -129,13 +111,19 @@ static void read_counters(struct rdb_input *input, enum rdb_type type, struct st
 
 /* ---- Groups ---- */
 
+/* Commands subtract it from the present, which one from before 1970 could overflow. */
+static int64_t read_time(struct rdb_input *input) {
+    int64_t time_ms = input_integer(input, 8);
+    return time_ms < 0 ? 0 : time_ms;
+}
+
 /* Until a consumer claims them, they belong to the serial number that none has. */
 static uint64_t read_pending(struct rdb_input *input, struct stream *stream,
                              const struct group *group) {
     uint64_t count = input_length(input);
     for (uint64_t i = 0; i < count && input_is_sound(input); i++) {
         struct pending pending = {id_of_raw(input_take(input, RAW_ID_BYTES)), {ANY_CONSUMER}};
-        pending.delivery.time_ms = input_integer(input, 8);
+        pending.delivery.time_ms = read_time(input);
         pending.delivery.count = input_length(input);
         if (input_require(input, !pending_find(stream, group, pending.id, &(struct pending){0}),
                           "a stream's group has a pending entry twice"))
@@ -160,10 +148,12 @@ static void take_active_time(struct slice *times, int64_t *active_ms) {
 static uint64_t read_consumer(struct rdb_input *input, enum rdb_type type, struct stream *stream,
                               const struct group *group, struct slice *active_times) {
     struct consumer consumer = {input_string(input)};
-    consumer.state.seen_ms = input_integer(input, 8);
+    consumer.state.seen_ms = read_time(input);
     consumer.state.active_ms =
         type == RDB_STREAM_3 ? input_integer(input, 8) : consumer.state.seen_ms;
     take_active_time(active_times, &consumer.state.active_ms);
+    if (consumer.state.active_ms < 0)
+        consumer.state.active_ms = NEVER_ACTIVE;
     if (!input_require(input, !consumer_find(stream, group, consumer.name, &(struct consumer){0}),
                        "a stream's group has a consumer twice"))
         return 0;
@@ -208,8 +198,10 @@ void decode_stream(struct rdb_decoder *decoder, enum rdb_type type, struct rdb_v
     struct rdb_input *input = &decoder->input;
     struct stream empty = stream_empty();
     value->stream = (struct stream *)empty.object.type->copy(&empty.object);
+    struct chunk_draft draft = {0};
     for (uint64_t left = input_length(input); left > 0 && input_is_sound(input); left--)
-        read_node(input, value);
+        read_node(input, value->stream, &draft);
+    buffer_free(&draft.bytes);
     read_counters(input, type, value->stream);
 
     struct slice active_times = buffer_slice(&decoder->active_times);

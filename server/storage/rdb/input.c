@@ -31,12 +31,15 @@ void input_release_strings(struct rdb_input *input) {
         free(strings[i]);
     input->long_strings.len = 0;
     arena_reset(&input->strings);
+    if (input->expanded.capacity > WINDOW_BYTES)
+        buffer_free(&input->expanded);
 }
 
 void input_free(struct rdb_input *input) {
     input_release_strings(input);
     arena_free(&input->strings);
     buffer_free(&input->long_strings);
+    buffer_free(&input->expanded);
     free(input->window);
 }
 
@@ -124,7 +127,7 @@ static struct slice read_long(struct rdb_input *input, size_t len) {
     return string.len == len ? buffer_slice(&string) : nothing;
 }
 
-static struct slice read_bytes(struct rdb_input *input, uint64_t len) {
+static struct slice read_bytes(struct rdb_input *input, uint64_t len, bool lasts) {
     if (!check_size(input, len) || len == 0)
         return nothing;
     if (input->window && len > WINDOW_BYTES)
@@ -132,24 +135,25 @@ static struct slice read_bytes(struct rdb_input *input, uint64_t len) {
     if (input_unread(input).len < len && !input_refill(input, len))
         return nothing;
     const char *bytes = input_take(input, len);
-    return (struct slice){
-        input->window ? memcpy(arena_alloc(&input->strings, len), bytes, len) : bytes, len};
+    if (input->window && lasts)
+        bytes = memcpy(arena_alloc(&input->strings, len), bytes, len);
+    return (struct slice){bytes, len};
 }
 
-static struct slice read_compressed(struct rdb_input *input) {
+static struct slice read_compressed(struct rdb_input *input, bool lasts) {
     static const char damaged[] = "a compressed string does not expand to its stated length";
     uint64_t compressed_len = input_length(input);
     uint64_t len = input_length(input);
-    struct slice compressed = read_bytes(input, compressed_len);
+    struct slice compressed = read_bytes(input, compressed_len, false);
     if (!input_require(input, len > 0 && len <= compressed.len * LZF_MOST_EXPANSION, damaged) ||
         !check_size(input, len))
         return nothing;
-    char *bytes = arena_alloc(&input->strings, len);
+    char *bytes = lasts ? arena_alloc(&input->strings, len) : buffer_reserve(&input->expanded, len);
     size_t made = lzf_decompress(compressed.data, (unsigned)compressed.len, bytes, (unsigned)len);
     return input_require(input, made == len, damaged) ? (struct slice){bytes, len} : nothing;
 }
 
-struct slice input_string(struct rdb_input *input) {
+static struct slice read_string(struct rdb_input *input, bool lasts) {
     uint8_t first = input_byte(input);
     switch (first) {
     case RDB_STRING_INT8:
@@ -157,8 +161,16 @@ struct slice input_string(struct rdb_input *input) {
     case RDB_STRING_INT32:
         return input_spell(input, input_integer(input, 1U << (first - RDB_STRING_INT8)));
     case RDB_STRING_LZF:
-        return read_compressed(input);
+        return read_compressed(input, lasts);
     default:
-        return read_bytes(input, length_from(input, first));
+        return read_bytes(input, length_from(input, first), lasts);
     }
+}
+
+struct slice input_string(struct rdb_input *input) {
+    return read_string(input, true);
+}
+
+struct slice input_passing_string(struct rdb_input *input) {
+    return read_string(input, false);
 }

@@ -24,6 +24,7 @@ struct rdb_input {
 
     struct arena strings;
     struct buffer long_strings; /* pointers, to be freed */
+    struct buffer expanded;     /* room for a passing string */
 };
 
 void input_from_source(struct rdb_input *input, struct rdb_source source);
@@ -88,3 +89,6 @@ uint64_t input_length(struct rdb_input *input);
 /* Both last until the strings are released. */
 struct slice input_string(struct rdb_input *input);
 struct slice input_spell(struct rdb_input *input, int64_t integer);
+
+/* One that is valid only until the next read, and so need not be kept. */
+struct slice input_passing_string(struct rdb_input *input);

@@ -8,9 +8,6 @@
 #include "stm/eviction.h"
 
 enum {
-    /* A push measures only the bytes that it adds, so a great many short strings at once would stay
-     * packed. */
-    ELEMENTS_PER_PUSH = 256,
     MOST_IDLE_S = (1 << STM_STAMP_BITS) - 24 * 60 * 60, /* so that it does not wrap at once */
 };
 
@@ -21,12 +18,7 @@ static size_t limit(const _Atomic int64_t *setting) {
 static void install_list(struct stm_txn *txn, const struct stm_key *key,
                          const struct rdb_value *value, const struct config *config) {
     struct list list = {txn, *key, NULL, config_value(&config->list_max_listpack_size)};
-    size_t count = strings_count(&value->strings);
-    for (size_t done = 0; done < count; done += ELEMENTS_PER_PUSH) {
-        list.entry = done ? stm_read(txn, key) : NULL;
-        list_push(&list, LIST_RIGHT, strings_of(&value->strings) + done,
-                  count - done < ELEMENTS_PER_PUSH ? count - done : ELEMENTS_PER_PUSH);
-    }
+    list_store(&list, buffer_slice(&value->pack), value->pack_count);
 }
 
 static void install_set(struct stm_txn *txn, const struct stm_key *key,

@@ -25,7 +25,11 @@ static const unsigned integer_sizes[] = {2, 3, 4, 8};
 
 /* Seven bits a byte, the highest first, and the top bit set in all bytes but the first. Redis pads
  * a length of all ones with a byte of 0; `is_padded` is false for the shortest form. */
-static size_t write_trailer(char *trailer, size_t len, bool is_padded) {
+static inline size_t write_trailer(char *trailer, size_t len, bool is_padded) {
+    if (len < 0x80) {
+        trailer[0] = (char)len;
+        return 1;
+    }
     size_t size = 1;
     while ((len + (is_padded && size > 1)) >> 7 * size)
         size++;
@@ -81,47 +85,36 @@ static size_t read_element(struct slice rest, struct pack_element *element) {
     len += element->data ? element->len : 0;
     if (len >= rest.len)
         return 0;
+    if (len < 0x80)
+        return (uint8_t)rest.data[len] == len ? len + 1 : 0;
     char trailer[TRAILER_MAX_BYTES];
     size_t size = write_trailer(trailer, len, rest.data[len] == 0);
     return size <= rest.len - len && memcmp(trailer, rest.data + len, size) == 0 ? len + size : 0;
 }
 
-bool listpack_next(struct listpack_reader *reader, struct pack_element *element) {
-    if (reader->rest.len == 0) {
-        input_require(reader->input,
-                      reader->stated_count == reader->count ||
-                          reader->stated_count == COUNT_UNKNOWN,
-                      "a listpack does not have its stated number of elements");
-        return false;
-    }
-    size_t size = read_element(reader->rest, element);
-    reader->rest.data += size;
-    reader->rest.len -= size;
+struct pack_element listpack_take(struct listpack_reader *reader) {
+    struct pack_element element = {0};
+    if (!input_require(reader->input, reader->rest.len > 0, "a listpack has too few elements"))
+        return pack_integer(0);
+    size_t size = read_element(reader->rest, &element);
+    if (!input_require(reader->input, size != 0, "a listpack has a damaged element"))
+        return pack_integer(0);
+    reader->rest = (struct slice){reader->rest.data + size, reader->rest.len - size};
     reader->count++;
-    return input_require(reader->input, size != 0, "a listpack has a damaged element");
-}
-
-static struct pack_element next_required(struct listpack_reader *reader) {
-    struct pack_element element;
-    if (listpack_next(reader, &element))
-        return element;
-    input_fail(reader->input, RDB_FAULT_DAMAGED, "a listpack has too few elements");
-    return pack_integer(0);
+    return element;
 }
 
 int64_t listpack_integer(struct listpack_reader *reader) {
-    struct pack_element element = next_required(reader);
-    if (element.data)
-        element = pack_string((struct slice){element.data, element.len});
+    struct pack_element element = pack_canonical(listpack_take(reader));
     return input_require(reader->input, element.data == NULL, "a listpack has text for a number")
                ? element.integer
                : 0;
 }
 
-struct slice listpack_string(struct listpack_reader *reader) {
-    struct pack_element element = next_required(reader);
-    return element.data ? (struct slice){element.data, element.len}
-                        : input_spell(reader->input, element.integer);
+void listpack_close(struct listpack_reader *reader) {
+    input_require(reader->input,
+                  reader->stated_count == reader->count || reader->stated_count == COUNT_UNKNOWN,
+                  "a listpack does not have its stated number of elements");
 }
 
 /* ---- Writing ---- */

@@ -16,12 +16,16 @@ struct listpack_reader {
 
 struct listpack_reader listpack_open(struct rdb_input *input, struct slice bytes);
 
-/* An element that is held as bytes may still spell an integer. */
-bool listpack_next(struct listpack_reader *reader, struct pack_element *element);
+static inline bool listpack_has_more(const struct listpack_reader *reader) {
+    return reader->rest.len > 0 && input_is_sound(reader->input);
+}
 
-/* For an element that must be there. An integer's digits are among the input's strings. */
+/* The next element, which must be there. One that is held as bytes may still spell an integer. */
+struct pack_element listpack_take(struct listpack_reader *reader);
 int64_t listpack_integer(struct listpack_reader *reader);
-struct slice listpack_string(struct listpack_reader *reader);
+
+/* Checks its count, once every element has been taken. */
+void listpack_close(struct listpack_reader *reader);
 
 /* ---- Writing ---- */
 
