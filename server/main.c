@@ -20,12 +20,13 @@
 /* Read by jemalloc. Without its background thread, an idle server never gives memory back. */
 __attribute__((used)) const char *malloc_conf = "background_thread:true,max_background_threads:1";
 
+/* They start in this order, and within each section of INFO their fields come in it. So memory's is
+ * before scripting's: `redis-cli --stat` shows the first field whose name begins "used_memory",
+ * which must not be used_memory_scripts_eval. */
 static const struct service *const services[] = {
-    &access_service,      &memory_service,
-    &scripting_service, /* after memory: redis-cli takes INFO's first "used_memory" */
-    &observation_service, &migration_service,
-    &durability_service,  &replication_service,
-    &http_service,        NULL,
+    &access_service,      &memory_service,    &scripting_service,
+    &observation_service, &migration_service, &durability_service,
+    &replication_service, &http_service,      NULL,
 };
 
 int main(int argc, char **argv) {
