@@ -7,7 +7,7 @@
 
 enum {
     SEND_BYTES = 64 * 1024,
-    RECEIVE_BYTES = 4096,
+    REPLY_MAX_BYTES = 4096,
 };
 
 static const char cannot_connect[] = "IOERR error or timeout connecting to the client";
@@ -19,7 +19,8 @@ static int64_t timeout_ms(const struct wire *wire) {
 }
 
 void target_init(struct target *target, struct bell *bell) {
-    static const struct wire_kind kind = {timeout_ms, "MIGRATE's timeout", RECEIVE_BYTES};
+    static const struct wire_kind kind = {timeout_ms, "MIGRATE's timeout", REPLY_MAX_BYTES,
+                                          REPLY_MAX_BYTES};
     *target = (struct target){.requests.version = RESP2};
     wire_init(&target->wire, &kind, bell);
 }

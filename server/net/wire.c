@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "protocol/parser.h"
 #include "protocol/writer.h"
 #include "server/host/clock.h"
 #include "server/net/socket.h"
@@ -196,7 +195,7 @@ bool wire_read_line(struct wire *wire, struct slice *line) {
             *line = (struct slice){input.data, (size_t)(end - input.data)};
             return true;
         }
-        if (input.len > RESP_MAX_LINE_BYTES)
+        if (input.len > wire->kind->most_line_bytes)
             return wire_fail(wire, "it sent a line that is too long");
         if (!wire_receive(wire))
             return false;

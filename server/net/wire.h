@@ -22,6 +22,7 @@ struct wire_kind {
     const char *timeout_name; /* for `fault` */
 
     size_t receive_bytes; /* at a time; with TLS, no less than a record */
+    size_t most_line_bytes;
 
     /* Either may be NULL. */
     void (*sent)(struct wire *wire, size_t bytes);

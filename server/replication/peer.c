@@ -1,5 +1,6 @@
 #include "server/replication/peer.h"
 
+#include "protocol/parser.h"
 #include "server/host/clock.h"
 #include "server/net/socket.h"
 
@@ -30,7 +31,7 @@ static void count_input(struct wire *wire, size_t bytes) {
 }
 
 static const struct wire_kind to_primary = {timeout_ms, "repl-timeout", STREAM_RECEIVE_BYTES,
-                                            .received = count_input};
+                                            RESP_MAX_LINE_BYTES, .received = count_input};
 static const struct wire_kind to_replica = {timeout_ms, "repl-timeout", TLS_RECORD_BYTES,
                                             .sent = count_output, .received = note_active};
 
