@@ -15,6 +15,8 @@ static const struct rule {
     {CONDITION_PRIMARY_DOWN, 0, CMD_STALE,
      "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'."},
     {CONDITION_LOADING, 0, CMD_LOADING, "LOADING Redis is loading the dataset in memory"},
+    {CONDITION_NO_DATA, 0, CMD_STALE,
+     "LOADING A full sync has failed, and there is no data until one succeeds; see the log."},
 };
 
 const char *conditions_refusal(uint32_t conditions, uint32_t flags, uint32_t lacking) {

@@ -11,6 +11,7 @@ enum condition {
     CONDITION_READ_ONLY = 1 << 3,
     CONDITION_PRIMARY_DOWN = 1 << 4,
     CONDITION_LOADING = 1 << 5,
+    CONDITION_NO_DATA = 1 << 6, /* a replica has dropped its data, and has nothing in its place */
 };
 
 /* The error for work whose commands have, between them, `flags`, and lack `lacking`; or NULL. */

@@ -21,16 +21,14 @@ static void pass_through_loops(const struct hub *hub, const _Atomic bool *should
     }
 }
 
-void lull_await(const struct server_facts *facts, const _Atomic bool *should_give_up) {
+static void await_admitted_work(const struct server_facts *facts,
+                                const _Atomic bool *should_give_up) {
+    facts->hub->conditions |= CONDITION_LOADING;
     pass_through_loops(facts->hub, should_give_up);
-    uint64_t mark;
-    do {
-        mark = workers_mark(facts->workers);
-        do
-            usleep(POLL_US);
-        while (!workers_are_past(facts->workers, mark) && !*should_give_up);
-        pass_through_loops(facts->hub, should_give_up);
-    } while (workers_mark(facts->workers) != mark && !*should_give_up);
+    uint64_t mark = workers_mark_queued(facts->workers);
+    while (!workers_are_past(facts->workers, mark) && !*should_give_up)
+        usleep(POLL_US);
+    pass_through_loops(facts->hub, should_give_up); /* they serve the waiters of those jobs */
 }
 
 static bool is_primary(const struct server_facts *facts) {
@@ -44,17 +42,37 @@ static void raise_guard(void *map) {
     stm_map_restart_writers(map);
 }
 
+static void stop_remaining_work(const struct server_facts *facts,
+                                const _Atomic bool *should_give_up) {
+    rdb_snapshot_close(rdb_snapshot_open(facts->map, raise_guard, facts->map));
+    pass_through_loops(facts->hub, should_give_up);
+    uint64_t mark = workers_mark_queued(facts->workers);
+    while (!workers_have_ended(facts->workers, mark) && !*should_give_up) {
+        workers_kill_script(facts->workers, false);
+        workers_kill_script(facts->workers, true);
+        usleep(POLL_US);
+    }
+}
+
 bool lull_begin(const struct server_facts *facts, const _Atomic bool *should_give_up) {
     if (!is_primary(facts)) /* whose link may be loading */
         return false;
-    facts->hub->conditions |= CONDITION_LOADING;
-    lull_await(facts, should_give_up);
+    await_admitted_work(facts, should_give_up);
     if (*should_give_up || !is_primary(facts)) {
         facts->hub->conditions &= ~(uint32_t)CONDITION_LOADING;
         return false;
     }
-    rdb_snapshot_close(rdb_snapshot_open(facts->map, raise_guard, facts->map));
-    return true;
+    stop_remaining_work(facts, should_give_up);
+    if (!*should_give_up)
+        return true;
+    lull_end(facts);
+    return false;
+}
+
+bool lull_begin_on_replica(const struct server_facts *facts, const _Atomic bool *should_give_up) {
+    await_admitted_work(facts, should_give_up);
+    stop_remaining_work(facts, should_give_up);
+    return !*should_give_up;
 }
 
 static void lower_guard(void *context) {

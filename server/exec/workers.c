@@ -213,6 +213,25 @@ bool workers_are_past(const struct workers *workers, uint64_t mark) {
     return workers->oldest_number >= mark;
 }
 
+uint64_t workers_mark_queued(struct workers *workers) {
+    pthread_mutex_lock(&workers->mutex);
+    for (struct job *job = workers->ready.first; job; job = job->next) {
+        if (job->number == 0)
+            add_to_started(workers, job);
+    }
+    uint64_t mark = workers->next_number;
+    pthread_mutex_unlock(&workers->mutex);
+    return mark;
+}
+
+bool workers_have_ended(struct workers *workers, uint64_t mark) {
+    pthread_mutex_lock(&workers->mutex);
+    bool have_ended = list_is_empty(&workers->started) ||
+                      container_of(workers->started.next, struct job, in_started)->number >= mark;
+    pthread_mutex_unlock(&workers->mutex);
+    return have_ended;
+}
+
 void workers_pause(struct workers *workers) {
     pthread_mutex_lock(&workers->mutex);
     workers->pauses++;

@@ -20,6 +20,12 @@ void workers_submit(struct workers *workers, struct job *job);
 uint64_t workers_mark(const struct workers *workers);
 bool workers_are_past(const struct workers *workers, uint64_t mark);
 
+/* A mark that also covers the jobs that are still queued, which count as started from now on. */
+uint64_t workers_mark_queued(struct workers *workers);
+
+/* As workers_are_past(), but a job that has lapsed must have ended too. */
+bool workers_have_ended(struct workers *workers, uint64_t mark);
+
 /* Between these two a job that is never submitted counts as started. It stands for a transaction
  * that keeps its reservations while no worker has it. Its `number` is 0 at other times. */
 void workers_note_started(struct workers *workers, struct job *job);

@@ -123,7 +123,6 @@ static bool is_reusable(struct target *target, const struct buffer *identity) {
 
 bool target_open(struct target *target, const struct order *order) {
     struct buffer identity = identity_of(order);
-    target->error.len = 0;
     target->timeout_ms = order->timeout_ms;
     if (!is_reusable(target, &identity)) {
         target_close(target);

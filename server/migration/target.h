@@ -10,7 +10,7 @@ struct target {
     struct buffer identity; /* where it is connected, as whom, and to which database */
     struct resp_writer requests;
 
-    /* The first thing that went wrong since target_open(), as an error reply; or nothing. */
+    /* The first thing that went wrong since the owner emptied it, as an error reply. */
     struct buffer error;
 };
 

@@ -82,8 +82,14 @@ static void unlock_keys(struct courier *courier, struct stm_txn *txn) {
     outbox_ring(&courier->outbox);
 }
 
-/* Returns whether anything is left to send. */
+/* Returns whether anything is left to send. Keys that are missing while the data is being replaced
+ * must not be taken for deleted. */
 static bool look_for_changes(struct transfer *transfer, struct stm_txn *txn) {
+    if (guard_is_up(GUARD_NO_DATA)) {
+        target_blame(&transfer->courier->target,
+                     conditions_refusal(CONDITION_LOADING, 0, CMD_LOADING));
+        return false;
+    }
     bool has_work = false;
     for (size_t i = 0; i < transfer->order->key_count; i++) {
         struct cargo *cargo = &transfer->cargo[i];
@@ -188,13 +194,14 @@ uint64_t transfer_run(struct courier *courier, const struct order *order, uint32
         transfer.cargo[i].key =
             (struct stm_key){order->keys[i], stm_hash(courier->map, order->keys[i]), db};
 
+    courier->target.error.len = 0;
     struct stm_txn *txn = lock_keys(&transfer);
     bool has_work = look_for_changes(&transfer, txn);
     unlock_keys(courier, txn);
     if (has_work && target_open(&courier->target, order))
         send_until_in_step(&transfer);
 
-    if (has_work && courier->target.error.len)
+    if (courier->target.error.len)
         resp_error(out, "%s", courier->target.error.data);
     else
         resp_simple(out, holds_any(&transfer) ? "OK" : "NOKEY");

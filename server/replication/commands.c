@@ -1,7 +1,6 @@
 #include "server/replication/commands.h"
 
 #include "server/commands/argument.h"
-
 #include "server/commands/conditions.h"
 #include "server/commands/reply.h"
 #include "server/durability/durability.h"
@@ -9,6 +8,7 @@
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/replication/acks.h"
+#include "server/replication/download.h"
 #include "server/replication/failover.h"
 #include "server/replication/feeds.h"
 #include "server/replication/report.h"
@@ -32,7 +32,7 @@ static bool take_turn(struct call *call) {
 
 static void promote(const char *reason) {
     role_promote(node);
-    durability_resume(NULL); /* if a full sync had failed */
+    download_give_up(node);
     log_notice("Now a primary, %s", reason);
 }
 

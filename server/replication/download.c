@@ -99,6 +99,15 @@ static void on_aux(void *context, struct slice name, struct slice value) {
         number_parse(value, &download->db);
 }
 
+static bool check_function(void *context, struct slice code, struct buffer *reason) {
+    (void)context;
+    struct script *library = libraries_compile(code, reason);
+    if (library == NULL)
+        return false;
+    script_release(library);
+    return true;
+}
+
 static bool on_function(void *context, struct slice code, struct buffer *reason) {
     (void)context;
     return libraries_load(code, true, reason);
@@ -121,19 +130,21 @@ static bool on_progress(void *context, const struct rdb_totals *so_far) {
     return !((struct download *)context)->node->link_bell.is_cancelled;
 }
 
-/* Needs `turn`. */
-static void set_loading(struct node *node, bool is_loading) {
-    node->is_loading = is_loading;
-    if (is_loading)
-        node->facts->hub->conditions |= CONDITION_LOADING;
-    else
-        node->facts->hub->conditions &= ~(uint32_t)CONDITION_LOADING;
+static bool read_spool(struct download *download, struct rdb_loading loading,
+                       struct rdb_outcome *outcome) {
+    loading.map = download->node->facts->map;
+    loading.config = download->node->facts->config;
+    loading.progress = on_progress;
+    loading.context = download;
+    lseek(download->spool, 0, SEEK_SET);
+    return rdb_load(&loading, rdb_source_of_fd(&download->spool), NULL, outcome) ||
+           wire_fail(download->wire, "its snapshot could not be loaded: %s", outcome->error.cause);
 }
 
-/* The writers are the clients of a writable replica. */
-static void guard_data(struct node *node, bool is_up) {
-    guard_set(GUARD_NO_DATA, is_up);
-    stm_map_restart_writers(node->facts->map);
+/* Finds nearly all that could stop a load, while the old data can still be kept. */
+static bool check(struct download *download) {
+    struct rdb_loading checking = {.only_checks = true, .function = check_function};
+    return read_spool(download, checking, &(struct rdb_outcome){0});
 }
 
 /* As a commit, so that watches break and transactions under way start again. */
@@ -145,51 +156,61 @@ static void empty(struct node *node) {
 }
 
 static bool load(struct download *download) {
-    struct node *node = download->node;
-    struct rdb_loading loading = {
-        node->facts->map,        node->facts->config,     .keeps_expired = true, .aux = on_aux,
-        .function = on_function, .progress = on_progress, .context = download};
+    struct rdb_loading loading = {.keeps_expired = true, .aux = on_aux, .function = on_function};
     struct rdb_outcome outcome;
-    empty(node);
-    lseek(download->spool, 0, SEEK_SET);
-    if (rdb_load(&loading, rdb_source_of_fd(&download->spool), NULL, &outcome)) {
+    empty(download->node);
+    if (read_spool(download, loading, &outcome)) {
         log_notice("Loaded %" PRIu64 " keys from the primary", outcome.totals.keys);
         return true;
     }
-    empty(node);
-    return wire_fail(download->wire, "its snapshot could not be loaded: %s", outcome.error.cause);
+    empty(download->node);
+    return false;
 }
 
-/* Nobody else uses the applier or changes the role while `is_loading`. After a failure durability
- * stays suspended, so that the files keep the last good data. */
+/* Nobody else uses the applier or changes the role while `is_loading`. After a failure the guard
+ * stays up, so that nobody reads the empty map, and durability stays suspended, so that the files
+ * keep the last good data. Only LOADING is lifted, since it would refuse REPLICAOF. */
 static bool replace_data(struct download *download, struct timeline_id id, int64_t offset) {
     struct node *node = download->node;
+    struct hub *hub = node->facts->hub;
     if (!node_take_turn(node))
         return false;
-    set_loading(node, true);
+    node->is_loading = true;
     timeline_forget(&node->timeline);
     feeds_drop_all(node);
     node_end_turn(node);
 
-    /* Work that was admitted ends on the old data, or it could open a snapshot of half the new. The
-     * guard is for the scripts that take too long to wait for. */
-    lull_await(node->facts, &node->link_bell.is_cancelled);
-    guard_data(node, true);
+    if (!lull_begin_on_replica(node->facts, &node->link_bell.is_cancelled))
+        return false;
+    hub->conditions |= CONDITION_NO_DATA;
     durability_suspend();
     bool is_loaded = load(download);
     if (is_loaded)
         durability_resume(&(struct snapshot_original){download->spool, keep_alive, download});
-    guard_data(node, false);
 
     pthread_mutex_lock(&node->turn);
     if (is_loaded) {
         bool has_db = download->db >= 0 && download->db < STM_MAX_DATABASES;
         applier_select(node->applier, has_db ? (uint32_t)download->db : 0);
         timeline_restart(&node->timeline, id, offset);
+        hub->conditions &= ~(uint32_t)CONDITION_NO_DATA;
+        lull_end(node->facts);
+    } else {
+        hub->conditions &= ~(uint32_t)CONDITION_LOADING;
     }
-    set_loading(node, false);
+    node->is_loading = false;
     pthread_mutex_unlock(&node->turn);
     return is_loaded;
+}
+
+void download_give_up(struct node *node) {
+    struct hub *hub = node->facts->hub;
+    if (!(hub->conditions & CONDITION_NO_DATA))
+        return;
+    guard_set(GUARD_NO_DATA, false);
+    stm_map_restart_writers(node->facts->map);
+    durability_resume(NULL);
+    hub->conditions &= ~(uint32_t)CONDITION_NO_DATA;
 }
 
 bool download_snapshot(struct node *node, struct wire *wire, struct timeline_id id,
@@ -200,7 +221,7 @@ bool download_snapshot(struct node *node, struct wire *wire, struct timeline_id 
     log_notice("Receiving a snapshot from the primary");
     node->sync_total_bytes = -1;
     node->sync_read_bytes = 0;
-    bool is_done = receive(&download) && replace_data(&download, id, offset);
+    bool is_done = receive(&download) && check(&download) && replace_data(&download, id, offset);
     close(download.spool);
     return is_done;
 }

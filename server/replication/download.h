@@ -7,3 +7,6 @@
 
 /* Afterwards the timeline has that name and offset. If the load fails, the server is left empty. */
 bool download_snapshot(struct node *node, struct wire *wire, struct timeline_id id, int64_t offset);
+
+/* For a promotion, with `turn`. If a load has failed, the empty map becomes the server's data. */
+void download_give_up(struct node *node);

@@ -11,6 +11,7 @@ from harness.server import free_port
 from harness.settings import PATIENCE_S
 from redis_files.contents import contents, fill
 from redis_files.wire import payload, string
+from replication.pairs import KEY_TWICE, Node
 
 HOST = "127.0.0.1"
 TIMEOUT_MS = int(PATIENCE_S * 1000)
@@ -154,6 +155,19 @@ def test_only_what_the_target_has_accepted_is_deleted(played, ending):
         assert mover.read() == Error("IOERR error or timeout reading to target instance")
     assert other.call("MGET", "a", "b") == [Null.BULK, b"x"]
     assert listener.read()[2] == b"a"
+
+
+def test_keys_are_not_taken_for_deleted_while_the_data_is_gone(played):
+    server, mover, other, play = played
+    other.configure("replica-read-only", "no")
+    node = Node(server, is_redis=False)
+    node.be_told(b"-ERR not now\r\n", "not now")
+    with play("a") as target:
+        target.answer(b"+OK\r\n")
+        target.expect_restore(b"a", b"x")
+        node.be_told(KEY_TWICE, "a key twice")
+        target.answer(b"+OK\r\n")
+        assert mover.read().code == "LOADING"
 
 
 def test_a_silent_target_times_out_and_does_not_hold_up_a_shutdown(played):

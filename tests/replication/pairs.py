@@ -1,7 +1,11 @@
 """Linking servers, waiting for them to agree, and comparing what they hold."""
 
+import socket
+
 from harness.freeze import frozen
-from harness.resp import OK
+from harness.resp import OK, read_reply
+from harness.server import free_port
+from harness.settings import PATIENCE_S
 from harness.wait import wait_until
 from server.differential.draw import DATABASES
 from server.differential.hyperloglog import without_cached_count
@@ -10,6 +14,10 @@ from server.differential.hyperloglog import without_cached_count
 PROMPT_REDIS = ("--repl-diskless-sync-delay", 0)
 # Pings move the offset, which a test that compares offsets does not want.
 NO_PINGS = ("--repl-ping-replica-period", 3600)
+
+FULL = b"+FULLRESYNC " + b"a" * 40 + b" 0\r\n"
+# A snapshot that fails only once it is being stored.
+KEY_TWICE = FULL + b"$28\r\nREDIS0010" + b"\0\1k\1v" * 2 + b"\xff" + bytes(8)
 
 ABOUT_ONE_SERVER = {b"seen-time", b"active-time", b"radix-tree-keys", b"radix-tree-nodes"}
 
@@ -46,6 +54,19 @@ class Node:
         assert self.call("REPLICAOF", "127.0.0.1", primary.port) == OK
         self.await_link()
         return self
+
+    def be_told(self, answer, complaint):
+        """Follows a primary that gives that answer to PSYNC, until the log has the complaint."""
+        with socket.create_server(("127.0.0.1", free_port())) as listener:
+            listener.settimeout(PATIENCE_S)
+            assert self.call("REPLICAOF", *listener.getsockname()) == OK
+            link, _ = listener.accept()
+            with link, link.makefile("rb") as requests:
+                while read_reply(requests)[0] != b"PSYNC":
+                    link.sendall(b"+OK\r\n")
+                link.sendall(answer)
+                link.shutdown(socket.SHUT_WR)
+                self.await_log(complaint)
 
     def await_link(self):
         self.await_info("master_link_status", "up")

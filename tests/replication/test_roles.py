@@ -5,11 +5,10 @@ import socket
 import pytest
 
 from admin.replies import assert_same_replies, client_lines, pairs
-from harness.resp import OK, Error, Null, encode, read_reply
-from harness.server import free_port
+from harness.resp import OK, Error, Null, encode
 from harness.settings import PATIENCE_S
 from harness.wait import wait_until
-from replication.pairs import NO_PINGS, Node
+from replication.pairs import FULL, NO_PINGS, Node
 from replication.relay import Relay
 from server.clock import now_ms, wait_past
 
@@ -184,7 +183,6 @@ def test_a_host_cannot_forge_a_line_of_info(client):
         assert isinstance(client.call(*request), Error)
 
 
-FULL = b"+FULLRESYNC " + b"a" * 40 + b" 0\r\n"
 EMPTY_SNAPSHOT = FULL + b"$18\r\nREDIS0010\xff" + bytes(8)
 BAD_PRIMARIES = [
     (b"+FULLRESYNC short 0\r\n", "malformed", True),
@@ -193,7 +191,7 @@ BAD_PRIMARIES = [
     (b"+" + b"x" * 70_000, "too long", True),
     (FULL + b"$-1\r\n", "instead of a snapshot", True),
     (FULL + b"$100\r\nREDIS0010", "closed it", True),
-    (FULL + b"$9\r\nREDIS0010", "could not be loaded", False),
+    (FULL + b"$9\r\nREDIS0010", "could not be loaded", True),
     (EMPTY_SNAPSHOT + b"*1\r\n:1\r\n", "broke the protocol", False),
     (EMPTY_SNAPSHOT + encode("JSON.SET", "k"), "JSON.SET: not a command that can be", False),
     (EMPTY_SNAPSHOT + encode("EVAL", "return 1", 0), "EVAL: not a command", False),
@@ -207,14 +205,5 @@ def test_a_primary_that_talks_nonsense_is_named_in_the_log(start):
     for answer, complaint, keeps_data in BAD_PRIMARIES:
         replica.promote()
         replica.call("SET", "k", 1)
-        with socket.create_server(("127.0.0.1", free_port())) as listener:
-            listener.settimeout(PATIENCE_S)
-            replica.call("REPLICAOF", *listener.getsockname())
-            link, _ = listener.accept()
-            with link, link.makefile("rb") as requests:
-                while read_reply(requests)[0] != b"PSYNC":
-                    link.sendall(b"+OK\r\n")
-                link.sendall(answer)
-                link.shutdown(socket.SHUT_WR)
-                replica.await_log(complaint)
+        replica.be_told(answer, complaint)
         assert replica.call("EXISTS", "k") == keeps_data, complaint
