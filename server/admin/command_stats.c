@@ -7,11 +7,25 @@
 typedef void visit_fn(void *context, const struct command *command,
                       const struct command_totals *totals);
 
+static void add_loops(const struct server_facts *facts, const struct command *command,
+                      struct command_totals *totals) {
+    for (const struct stats *stats = facts->stats.first; stats; stats = stats->next)
+        meter_read(&stats->meter, command, totals);
+}
+
+struct command_totals command_stats_sum(const struct server_facts *facts, enum command_flag flag) {
+    struct command_totals totals = {0};
+    for (size_t i = 0; i < command_table_size(); i++) {
+        if (command_table_at(i)->flags & flag)
+            add_loops(facts, command_table_at(i), &totals);
+    }
+    return totals;
+}
+
 static void visit_one(const struct server_facts *facts, const struct command *command,
                       visit_fn *visit, void *context) {
     struct command_totals totals = {0};
-    for (const struct stats *stats = facts->stats.first; stats; stats = stats->next)
-        meter_read(&stats->meter, command, &totals);
+    add_loops(facts, command, &totals);
     if (totals.calls || totals.rejected)
         visit(context, command, &totals);
 }

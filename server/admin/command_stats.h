@@ -3,6 +3,9 @@
 
 #include "server/net/server.h"
 
+/* Of all the commands that have the flag. */
+struct command_totals command_stats_sum(const struct server_facts *facts, enum command_flag flag);
+
 /* The sections of INFO. */
 void command_stats_report_calls(struct server_facts *facts, struct buffer *text);
 void command_stats_report_percentiles(struct server_facts *facts, struct buffer *text);

@@ -3,10 +3,13 @@
 #include <inttypes.h>
 #include <sys/resource.h>
 
+#include "server/admin/command_stats.h"
 #include "server/admin/counters.h"
 #include "server/config/settings.h"
 #include "server/exec/conflicts.h"
 #include "server/host/memory.h"
+#include "server/http/exposition.h"
+#include "server/http/service_metrics.h"
 
 enum {
     FIRST_LATENCY_BOUND_US = 8
@@ -19,7 +22,8 @@ struct counter_row {
 };
 
 static const struct counter_row server_rows[] = {
-    {STAT_COMMANDS, "capr_commands_total", "Commands run."},
+    {STAT_COMMANDS, "capr_commands_total", "Commands run, apart from those that scripts called."},
+    {STAT_SCRIPT_CALLS, "capr_script_commands_total", "Commands that scripts called."},
     {STAT_KEYSPACE_HITS, "capr_keyspace_hits_total", "Reads that found their key."},
     {STAT_KEYSPACE_MISSES, "capr_keyspace_misses_total", "Reads that did not find their key."},
     {STAT_CONNECTIONS, "capr_connections_total", "Connections accepted."},
@@ -32,7 +36,7 @@ static const struct counter_row server_rows[] = {
     {STAT_OUTPUT_LIMIT_DISCONNECTS, "capr_output_limit_disconnections_total",
      "Clients cut off by client-output-buffer-limit."},
     {STAT_BLOCKS_COMMITTED, "capr_txn_commits_total",
-     "MULTI blocks committed, with or without a worker."},
+     "MULTI blocks and scripts committed, with or without a worker."},
     {STAT_BLOCKS_WATCH_FAILED, "capr_txn_watch_failures_total",
      "EXECs that failed because a watched key had changed."},
     {STAT_INTERACTIVE_COMMITS, "capr_txn_interactive_commits_total",
@@ -61,27 +65,16 @@ static const struct counter_row engine_rows[] = {
     {0},
 };
 
-static void describe(struct buffer *text, const char *name, const char *type, const char *help) {
-    buffer_printf(text, "# HELP %s %s\n# TYPE %s %s\n", name, help, name, type);
-}
-
-static void add_gauge(struct buffer *text, const char *name, uint64_t value, const char *help) {
-    describe(text, name, "gauge", help);
-    buffer_printf(text, "%s %" PRIu64 "\n", name, value);
-}
-
 static void add_counters(struct buffer *text, const struct counter_row *rows,
                          const uint64_t *values) {
-    for (const struct counter_row *row = rows; row->name; row++) {
-        describe(text, row->name, "counter", row->help);
-        buffer_printf(text, "%s %" PRIu64 "\n", row->name, values[row->index]);
-    }
+    for (const struct counter_row *row = rows; row->name; row++)
+        exposition_add(text, row->name, values[row->index], row->help);
 }
 
 static void add_rollbacks(struct buffer *text, const struct counters *counters,
                           const struct conflicts *conflicts) {
     const char *name = "capr_txn_rollbacks_total";
-    describe(text, name, "counter", "Rollbacks, by what spoiled the transaction.");
+    exposition_describe(text, name, "counter", "Rollbacks, by what spoiled the transaction.");
     for (enum stm_reason reason = 0; reason < STM_REASONS; reason++)
         buffer_printf(text, "%s{reason=\"%s\"} %" PRIu64 "\n", name, stm_reason_name(reason),
                       counters->engine[STM_COUNT_ROLLBACKS + reason]);
@@ -89,7 +82,8 @@ static void add_rollbacks(struct buffer *text, const struct counters *counters,
     uint64_t counts[CONFLICT_POSITIONS];
     conflicts_by_position(conflicts, counts);
     name = "capr_txn_rollbacks_by_position_total";
-    describe(text, name, "counter", "Rollbacks, by how far into the transaction they landed.");
+    exposition_describe(text, name, "counter",
+                        "Rollbacks, by how far into the transaction they landed.");
     for (int i = 0; i < CONFLICT_POSITIONS; i++)
         buffer_printf(text, "%s{from_percent=\"%d\"} %" PRIu64 "\n", name,
                       100 * i / CONFLICT_POSITIONS, counts[i]);
@@ -98,7 +92,7 @@ static void add_rollbacks(struct buffer *text, const struct counters *counters,
 /* Every bucket is a series to store, so only the bounds that are powers of two are exported. */
 static void add_latency(struct buffer *text, const char *name, const struct latency_counts *latency,
                         const char *help) {
-    describe(text, name, "histogram", help);
+    exposition_describe(text, name, "histogram", help);
     uint64_t count = 0;
     for (unsigned bucket = 0; bucket < LATENCY_BUCKETS - 1; bucket++) {
         uint64_t bound_us = latency_bound_us(bucket);
@@ -114,12 +108,21 @@ static void add_latency(struct buffer *text, const char *name, const struct late
 }
 
 static void add_keys(struct buffer *text, const struct stm_map *map) {
-    describe(text, "capr_keys", "gauge", "Keys in database 0, and in each other that has any.");
+    exposition_describe(text, "capr_keys", "gauge",
+                        "Keys in database 0, and in each other that has any.");
     for (uint32_t db = 0; db < stm_map_databases(map); db++) {
         size_t keys = stm_map_census(map, db).keys;
         if (keys > 0 || db == 0)
             buffer_printf(text, "capr_keys{db=\"%" PRIu32 "\"} %zu\n", db, keys);
     }
+}
+
+static void add_scripts(struct buffer *text, const struct server_facts *facts) {
+    struct command_totals totals = command_stats_sum(facts, CMD_SCRIPT);
+    exposition_add(text, "capr_scripts_total", totals.calls,
+                   "Requests to run a script or a function.");
+    exposition_add(text, "capr_script_errors_total", totals.failed,
+                   "Those that were answered with an error.");
 }
 
 static double seconds_of(struct timeval time) {
@@ -128,21 +131,24 @@ static double seconds_of(struct timeval time) {
 
 static void add_process(struct buffer *text, const struct server_facts *facts) {
     struct memory_usage memory = memory_measure();
-    add_gauge(text, "capr_memory_allocated_bytes", memory.allocated_bytes,
-              "Memory allocated and not yet freed.");
-    add_gauge(text, "process_resident_memory_bytes", memory.resident_bytes, "The resident set.");
-    add_gauge(text, "process_start_time_seconds", facts->started_ms / 1000,
-              "When the server started, in Unix time.");
+    exposition_add(text, "capr_memory_allocated_bytes", memory.allocated_bytes,
+                   "Memory allocated and not yet freed.");
+    exposition_add(text, "process_resident_memory_bytes", memory.resident_bytes,
+                   "The resident set.");
+    exposition_add(text, "process_start_time_seconds", facts->started_ms / 1000,
+                   "When the server started, in Unix time.");
 
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
-    describe(text, "process_cpu_seconds_total", "counter", "CPU time used, user and system.");
+    exposition_describe(text, "process_cpu_seconds_total", "counter",
+                        "CPU time used, user and system.");
     buffer_printf(text, "process_cpu_seconds_total %.6f\n",
                   seconds_of(usage.ru_utime) + seconds_of(usage.ru_stime));
 }
 
 void metrics_write(struct buffer *text, const struct server_facts *facts) {
-    describe(text, "capr_info", "gauge", "Always 1: the labels give the version and txn-policy.");
+    exposition_describe(text, "capr_info", "gauge",
+                        "Always 1: the labels give the version and txn-policy.");
     buffer_printf(text, "capr_info{version=\"" CAPR_VERSION "\",txn_policy=\"%s\"} 1\n",
                   settings_policy_names[config_value(&facts->config->txn_policy)]);
 
@@ -154,9 +160,11 @@ void metrics_write(struct buffer *text, const struct server_facts *facts) {
                 "From reading a command that needs no worker to sending its reply.");
     add_latency(text, "capr_worker_txn_duration_seconds", &counters.latency[LATENCY_WORKER],
                 "From reading the request that starts a worker's transaction to having its reply.");
-    add_gauge(text, "capr_txn_old_versions", counters.old_versions,
-              "Replaced values held for snapshots.");
-    add_gauge(text, "capr_clients", facts->clients.count, "Clients connected.");
+    exposition_add(text, "capr_txn_old_versions", counters.old_versions,
+                   "Replaced values held for snapshots.");
+    exposition_add(text, "capr_clients", facts->clients.count, "Clients connected.");
     add_keys(text, facts->map);
+    add_scripts(text, facts);
+    service_metrics_write(text, facts);
     add_process(text, facts);
 }

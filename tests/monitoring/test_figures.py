@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from harness.freeze import frozen
 from harness.settings import REPOSITORY
 from harness.wait import wait_until
 from monitoring.conflicts import cause_rollbacks
@@ -15,20 +16,28 @@ SHORT = "capr_short_command_duration_seconds"
 WORKER = "capr_worker_txn_duration_seconds"
 
 
+@pytest.fixture
+def replica(server, start_watched):
+    """It has a log and an open link, and so every metric."""
+    replica = start_watched("--replicaof", "127.0.0.1", server.port, "--appendonly", "yes")
+    wait_until(lambda: replica.web.metrics()["capr_primary_link_up"], "the link is up")
+    return replica
+
+
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
-def test_promtool_accepts_the_metrics_and_they_name_no_key(server, web):
+def test_promtool_accepts_the_metrics_and_they_name_no_key(server, web, replica):
     fresh = web.get("/metrics")
     cause_rollbacks(server, 'secret"}\n')
     used = web.get("/metrics")
     assert b"secret" not in used
-    for text in (fresh, used):
+    for text in (fresh, used, replica.web.get("/metrics")):
         check = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)
         assert (check.returncode, check.stdout.strip(), check.stderr.strip()) == (0, b"", b"")
 
 
-def test_the_manual_names_every_metric(web):
+def test_the_manual_names_every_metric(replica):
     manual = (REPOSITORY / "docs" / "monitoring.md").read_text()
-    served = re.findall(r"^# TYPE (\w+)", web.get("/metrics").decode(), re.M)
+    served = re.findall(r"^# TYPE (\w+)", replica.web.get("/metrics").decode(), re.M)
     assert set(re.findall(r"`((?:capr|process)_\w+)`", manual)) == set(served)
 
 
@@ -49,6 +58,37 @@ def test_metrics_and_the_page_agree_with_info(server, web, client):
         "redone": int(info["txn_commands_redone"]),
     }
     assert live["positions"] == [0] * 15 + [rollbacks] + [0] * 4
+
+
+def test_scripts_are_counted_and_a_running_one_shows(server, web, client):
+    client.call("EVAL", "redis.call('set', 'k', 1) return redis.call('get', 'k')", 0)
+    runner = server.connect()
+    runner.send("EVAL", "while true do end", 0)
+    wait_until(lambda: web.metrics()["capr_scripts_running"] == 1, "the script shows")
+    client.call("SCRIPT", "KILL")
+    runner.read()
+    metrics = web.metrics()
+    names = ("scripts_total", "script_errors_total", "script_commands_total", "scripts_cached")
+    assert [metrics[f"capr_{name}"] for name in names] == [2, 1, 2, 2]
+
+
+def test_a_replica_that_falls_behind_or_is_cut_off_shows(server, web, client, replica):
+    wait_until(lambda: "state=online" in client.info()["slave0"], "the replica is online")
+    metrics = web.metrics()
+    names = ("is_replica", "replicas", "full_syncs_total", "log_enabled", "log_failing")
+    assert [metrics[f"capr_{name}"] for name in names] == [0, 1, 1, 0, 0]
+    assert not metrics.keys() & {"capr_primary_link_up", "capr_log_size_bytes"}
+    with frozen(replica.process):
+        client.call("SET", "k", "v" * 1000)
+        wait_until(lambda: web.metrics()["capr_replica_lag_bytes"] > 1000, "the lag shows")
+    assert client.call("WAIT", 1, 0) == 1
+    assert web.metrics()["capr_replica_lag_bytes"] < 1000
+
+    client.send("SHUTDOWN", "NOSAVE", "NOW")
+    wait_until(lambda: replica.web.metrics()["capr_primary_link_up"] == 0, "the link is down")
+    metrics = replica.web.metrics()
+    assert metrics["capr_is_replica"] == metrics["capr_log_enabled"] == 1
+    assert "capr_primary_silence_seconds" not in metrics
 
 
 def wait_for_counts(web, short, worker):
