@@ -52,7 +52,7 @@ static void describe_flags(const struct client_card *card, struct buffer *text) 
         {'P', is_subscriber(card)},
         {'x', RELAXED(card->queued_commands) >= 0},
         {'X', modes & CLIENT_MODE_INTERACTIVE},
-        {'b', RELAXED(card->is_blocked)},
+        {'b', RELAXED(card->is_blocked) || (modes & CLIENT_MODE_PAUSED)},
         {'t', modes & CLIENT_MODE_TRACKING},
         {'R', modes & CLIENT_MODE_BROKEN_REDIRECT},
         {'B', modes & CLIENT_MODE_BCAST},

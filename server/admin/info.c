@@ -72,27 +72,33 @@ static void write_server(struct server_facts *facts, struct buffer *text) {
     report_number(text, "io_threads_active", config_value(&config->io_threads) > 1);
 }
 
-/* A buffer keeps its size until its client has been idle for a while, so these are recent peaks. */
-static void write_largest_buffers(struct client_list *clients, struct buffer *text) {
-    size_t input = 0;
-    size_t output = 0;
+struct client_survey {
+    size_t paused;
+    size_t largest_input; /* a buffer keeps its size until it has been idle for a while */
+    size_t largest_output;
+};
+
+static struct client_survey survey_clients(struct client_list *clients) {
+    struct client_survey survey = {0};
     pthread_mutex_lock(&clients->mutex);
     for (const struct client_card *card = clients->oldest; card; card = card->next) {
-        input = larger(input, card->input_capacity);
-        output = larger(output, card->output_capacity);
+        survey.paused += (card->modes & CLIENT_MODE_PAUSED) != 0;
+        survey.largest_input = larger(survey.largest_input, card->input_capacity);
+        survey.largest_output = larger(survey.largest_output, card->output_capacity);
     }
     pthread_mutex_unlock(&clients->mutex);
-    report_number(text, "client_recent_max_input_buffer", input);
-    report_number(text, "client_recent_max_output_buffer", output);
+    return survey;
 }
 
 static void write_clients(struct server_facts *facts, struct buffer *text) {
+    struct client_survey survey = survey_clients(&facts->clients);
     report_number(text, "connected_clients", facts->clients.count);
     report_number(text, "maxclients", config_value(&facts->config->maxclients));
-    report_number(text, "blocked_clients", facts->hub->waiters.count);
+    report_number(text, "blocked_clients", facts->hub->waiters.count + survey.paused);
     report_number(text, "tracking_clients", tracking_totals(facts->hub).clients);
     report_number(text, "cluster_connections", 0);
-    write_largest_buffers(&facts->clients, text);
+    report_number(text, "client_recent_max_input_buffer", survey.largest_input);
+    report_number(text, "client_recent_max_output_buffer", survey.largest_output);
 }
 
 static void write_stats(struct server_facts *facts, struct buffer *text) {

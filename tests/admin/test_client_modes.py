@@ -84,12 +84,15 @@ def test_a_pause_of_writes_holds_every_kind_and_lets_reads_through(server, clien
     assert client.call("CLIENT", "PAUSE", 1, "WRITE") == OK
     for writer, (line,) in zip(writers, ways, strict=True):
         writer.send(*words(line))
-    assert all(writer.is_silent(A_WHILE_S) for writer in writers)
+    wait_until(lambda: client.info()["blocked_clients"] == "5", "they are all held")
+    flags = [line["flags"] for line in client_lines(client.call("CLIENT", "LIST"))]
+    assert sum("b" in each for each in flags) == 5
     assert client.block([("KEYS", "*")]) == [[]]
     assert client.call("CLIENT", "UNPAUSE") == OK
     for writer in writers:
         writer.read()
     assert client.call("MGET", "n", "own") == [b"3", b"1"]
+    assert client.info()["blocked_clients"] == "0"
 
 
 def test_a_pause_of_everything_ends_by_itself(server, client):
