@@ -155,8 +155,9 @@ static void run_reset(struct call *call) {
     subscriptions_clear(call->session);
     monitors_remove(call->session);
     tracking_stop(call->session);
+    if (call->session->replies == REPLIES_OFF) /* after SKIP, even this reply is dropped */
+        call->session->is_muted = false;
     screens_set_replies(call->session, REPLIES_ON);
-    call->session->is_muted = false;
     caller_set_no_touch(&call->session->caller, false);
     server_card_of(call)->is_no_evict = false;
     client_set_name(call, slice_of(""));

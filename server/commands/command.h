@@ -137,6 +137,10 @@ static inline bool command_accepts(const struct command *command, size_t argc) {
     return command->arity < 0 ? argc >= (size_t)-command->arity : argc == (size_t)command->arity;
 }
 
+static inline bool command_publishes(const struct command *command) {
+    return (command->flags & CMD_PUBSUB) && command->route == ROUTE_SHORT;
+}
+
 /* The keys are arguments `keys.first`, and every `keys.step` after it, up to this one. */
 static inline size_t command_last_key(const struct command *command, size_t argc) {
     return command->keys.last < 0 ? argc - (size_t)-command->keys.last : (size_t)command->keys.last;

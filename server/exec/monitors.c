@@ -35,8 +35,9 @@ void monitors_announce(struct session *session, const struct request *request) {
 
 __attribute__((noinline)) void monitors_note_loop_command(struct session *session,
                                                           const struct request *request) {
-    session->owes_line = session->running && request->argc == 1;
-    if (!session->must_retry && !session->owes_line)
+    if (session->running && request->argc == 1)
+        session->owes_line = true;
+    else if (!session->must_retry)
         monitors_announce(session, request);
 }
 
@@ -65,7 +66,8 @@ void monitors_deliver(struct executor *executor, struct slice line, uint64_t awa
 }
 
 bool monitors_screen(struct session *session, const struct request *request) {
-    if (!(request->command->flags & (CMD_READONLY | CMD_WRITE | CMD_SCRIPT)))
+    const struct command *command = request->command;
+    if (!(command->flags & (CMD_READONLY | CMD_WRITE | CMD_SCRIPT)) && !command_publishes(command))
         return false;
     screens_refuse(session, request, "ERR Replica can't interact with the keyspace");
     return true;

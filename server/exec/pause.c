@@ -71,8 +71,7 @@ void pause_for_failover(struct hub *hub, bool is_on) {
 }
 
 static bool may_replicate(const struct command *command) {
-    bool publishes = (command->flags & CMD_PUBSUB) && command->route == ROUTE_SHORT;
-    return publishes ||
+    return command_publishes(command) ||
            ((command->flags & (CMD_WRITE | CMD_SCRIPT)) && !(command->flags & CMD_READONLY));
 }
 

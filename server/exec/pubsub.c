@@ -5,6 +5,7 @@
 #include "server/commands/reply.h"
 #include "server/commands/table.h"
 #include "server/exec/executor.h"
+#include "server/exec/monitors.h"
 #include "server/exec/subscriptions.h"
 
 /* ---- Subscribing ---- */
@@ -99,6 +100,8 @@ bool pubsub_intercept(struct session *session, const struct request *request) {
     resp_text(out, "pong");
     resp_bulk(out, request->argc == 2 ? request->argv[1] : slice_of(""));
     stats_add(&session->executor->stats, STAT_COMMANDS, 1);
+    if (monitoring_is_on())
+        monitors_announce(session, request);
     return true;
 }
 

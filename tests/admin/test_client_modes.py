@@ -52,7 +52,7 @@ def test_replies_are_dropped_as_in_redis(server, redis):
         *("ECHO c", "ECHO d", "CLIENT REPLY OFF", "INCR n", "CLIENT REPLY SKIP", "DBSIZE", "GET"),
         "SUBSCRIBE",
         *("BLPOP list 0.001", "MULTI", "INCR n", "KEYS *", "EXEC", "CLIENT REPLY ON", "GET n"),
-        *("CLIENT REPLY OFF", "RESET", "QUIT"),
+        *("CLIENT REPLY OFF", "RESET", "CLIENT REPLY SKIP", "RESET", "QUIT"),
     ]
     outputs = []
     for client in (server.connect(), redis.connect()):

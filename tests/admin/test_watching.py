@@ -9,6 +9,8 @@ from harness.resp import OK
 from harness.wait import repeating, wait_until
 
 SLOW_SCRIPT = "for i = 1, 2e6 do end"
+QUICK_READ = ("GETRANGE", "a longer name", 1, -1)
+SLOW_READ = ("GETRANGE", "big", 1, -1)
 
 
 @pytest.fixture
@@ -40,13 +42,14 @@ def test_monitor_shows_what_redis_shows(inline, server, client, redis):
         *("CONFIG GET port", "AUTH someone secret", "HELLO 2 AUTH default secret"),
         *("MULTI", "SET a 1", script, "EXEC", "MULTI", "GET a", "EXEC", "BLPOP list 0.001"),
         *("MULTI", "SET never 1", "DISCARD", "WATCH k", "DEL k", "MULTI", "SET never 1", "EXEC"),
+        *("MULTI", "GET a", "CLIENT GETNAME", "EXEC", "SUBSCRIBE news", "PING", "UNSUBSCRIBE"),
     ]
     seen = []
     for each in (server, redis):
         watcher, sender = monitor(each), each.connect()
         sender.pipeline([*map(words, lines), ("ECHO", bytes(range(256)))])
         seen.append(lines_until_now(watcher, sender))
-        assert watcher.call("GET", "k").code == "ERR"
+        assert watcher.call("GET", "k").code == watcher.call("PUBLISH", "news", "x").code == "ERR"
     assert seen[0] == seen[1]
     assert "secret" not in str(seen[0])
 
@@ -109,18 +112,18 @@ def logged(client, *commands):
 
 @pytest.fixture
 def sampled(client):
-    """A client of a loop that now times only a sample of its GETs, SADDs and EXECs."""
-    client.call("SETRANGE", "big", 30 << 20, "x")
+    """A client of a loop that now times only a sample of its GETRANGEs, SADDs and EXECs."""
+    client.call("SETRANGE", "big", 24 << 20, "x")
     client.configure("slowlog-log-slower-than", -1)
-    client.pipeline([("SADD", "s", "m"), ("GET", "k"), ("MULTI",), ("EXEC",)] * 200)
+    client.pipeline([("SADD", "s", "m"), QUICK_READ, ("MULTI",), ("EXEC",)] * 200)
     client.configure("slowlog-log-slower-than", 1000)
     return client
 
 
 def test_slow_work_is_logged_wherever_it_runs(sampled):
-    assert [b"GET", b"big"] in logged(sampled, ("GET", "big"))
+    assert [b"GETRANGE", b"big", b"1"] in logged(sampled, SLOW_READ)
     assert [b"SADD", b"s", b"0"] in logged(sampled, ("SADD", "s", *range(50_000)))
-    sampled.queue([("GET", "big")])
+    sampled.queue([SLOW_READ])
     sampled.call("EXEC")
     assert b"EXEC" in [entry[3][0] for entry in sampled.call("SLOWLOG", "GET")]
     block = [("MULTI",), ("SADD", "t", *range(50_000)), ("EXEC",)]
@@ -132,11 +135,11 @@ def test_slow_work_is_logged_wherever_it_runs(sampled):
 
 
 def test_a_slow_pipeline_blames_no_command_until_it_has_timed_one(sampled):
-    pipeline = [("GET", "k"), ("GET", "big")]
+    pipeline = [QUICK_READ, SLOW_READ]
     first = logged(sampled, *pipeline)
     assert [b"(pipeline)", b"(2 requests)"] in first
-    assert b"GET" not in [entry[0] for entry in first]
-    assert [b"GET", b"big"] in logged(sampled, *pipeline)
+    assert b"GETRANGE" not in [entry[0] for entry in first]
+    assert [b"GETRANGE", b"big", b"1"] in logged(sampled, *pipeline)
 
 
 def test_a_logged_block_may_have_a_command_whose_keys_are_optional(client):
