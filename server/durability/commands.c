@@ -47,7 +47,7 @@ static void run_shutdown(struct call *call) {
         resp_error(call->out, "ERR No shutdown in progress.");
     } else { /* clients take the closed connection, with no reply, as success */
         log_notice("SHUTDOWN from %s", server_card_of(call)->address);
-        keeper_shut_down(keeper(), call, options);
+        shutdown_request(&durability_state()->shutdown, call, options);
     }
 }
 

@@ -31,7 +31,7 @@ void durability_await_log(struct call *call) {
 }
 
 bool durability_stops_now(void) {
-    return keeper_stops_now(the.keeper);
+    return shutdown_has_option(&the.shutdown, SHUTDOWN_NOW);
 }
 
 bool durability_is_logging(void) {
@@ -84,7 +84,7 @@ static void tick(void *state) {
 }
 
 static bool may_stop(void *state, int signal_number) {
-    return keeper_may_stop(((struct durability *)state)->keeper, signal_number);
+    return shutdown_may_stop(&((struct durability *)state)->shutdown, signal_number);
 }
 
 static void stop(void *state) {
@@ -93,7 +93,8 @@ static void stop(void *state) {
 
 static void finish(void *state) {
     struct durability *durability = state;
-    durability->facts->has_failed |= !keeper_finish(durability->keeper);
+    durability->facts->has_failed |= !shutdown_finish(&durability->shutdown);
+    keeper_destroy(durability->keeper);
     logger_destroy(durability->store.logger);
     store_close(&durability->store);
 }
@@ -117,6 +118,8 @@ static bool start(struct server_facts *facts, void **state) {
 
     the.store.logger = logger_create(facts->map, facts->hub, facts->config);
     the.keeper = keeper_create(facts, &the.store, &the.recovery);
+    the.shutdown =
+        (struct shutdown){facts, &the.store, the.keeper, .mutex = PTHREAD_MUTEX_INITIALIZER};
     if (the.recovery.progress.total_bytes >= QUICK_LOAD_BYTES) {
         facts->hub->conditions |= CONDITION_LOADING;
     } else if (!load(&the)) {

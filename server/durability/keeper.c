@@ -1,28 +1,14 @@
 #include "server/durability/keeper.h"
 
 #include <errno.h>
-#include <signal.h>
 
+#include "server/durability/askers.h"
 #include "server/durability/lull.h"
 #include "server/durability/refusal.h"
-#include "server/exec/deferred.h"
+#include "server/durability/schedule.h"
 #include "server/host/clock.h"
 #include "server/host/log.h"
 #include "server/host/thread.h"
-#include "server/script/libraries.h"
-
-enum {
-    FIRST_RETRY_MS = 50,
-    LONGEST_RETRY_MS = 2000,
-    /* Each compaction that fails has filled the disk for a moment, and leaves one more file. */
-    LONGEST_COMPACTION_RETRY_MS = 10 * 60 * 1000,
-    /* Nobody asked for an automatic compaction, so it takes about one part in so many of the time.
-     */
-    COMPACTION_SHARE = 20,
-    LONGEST_COMPACTION_REST_MS = 30 * 1000,
-    /* At a shutdown, more records than this are replaced by the snapshot that was just saved. */
-    MOST_BYTES_LEFT_TO_REPLAY = 4 * 1024 * 1024,
-};
 
 enum chore {
     CHORE_NONE,
@@ -31,21 +17,6 @@ enum chore {
     CHORE_REWRITE,
     CHORE_RELOAD,
     CHORE_STOP, /* on the main thread */
-};
-
-struct history {
-    uint64_t count;
-    uint64_t failures_in_a_row;
-    int last_error;
-    int64_t last_ms;
-    int64_t rests_until_ms; /* unless somebody asks */
-};
-
-/* The data's state, to tell whether it has changed. */
-struct version {
-    uint64_t changes;
-    uint64_t functions;
-    uint64_t flushes;
 };
 
 struct keeper {
@@ -69,24 +40,13 @@ struct keeper {
     bool is_saving_in_background;
     bool wants_rewrite;
     bool reload_saves_first;
-    unsigned stop_options;
-    bool has_saved_to_stop;
+    struct schedule schedule;
 
-    /* Lists of waiters. */
-    struct buffer await_save;
-    struct buffer await_this_save;
-    struct buffer await_opening;
-    struct buffer await_this_opening;
-    struct buffer await_log;
-    struct buffer await_reload;
-    struct buffer await_stop;
-
-    struct history saves;
-    struct history rewrites;
-    int64_t compacts_after_ms; /* unless somebody asks */
-    bool background_save_has_failed;
-    struct version saved;
-    int64_t saved_at_s;
+    struct askers await_save;
+    struct askers await_opening;
+    struct askers await_this_opening;
+    struct askers await_log;
+    struct askers await_reload;
 };
 
 static const char save_failure[] = "-ERR The snapshot was not saved; see the log.\r\n";
@@ -108,69 +68,14 @@ static void wake_and_unlock(struct keeper *keeper) {
     unlock(keeper);
 }
 
-static void enlist(struct buffer *list, struct call *call) {
-    struct waiter *waiter = deferred_begin(call, 0);
-    buffer_append(list, &waiter, sizeof(struct waiter *));
-}
-
-/* With no reply they stay blocked until their connections close. */
-static void answer(struct keeper *keeper, struct buffer *list, const char *reply) {
-    struct waiter **waiters = (struct waiter **)list->data;
-    for (size_t i = 0; i < list->len / sizeof(struct waiter *); i++) {
-        if (reply)
-            deferred_reply(keeper->facts->hub, waiters[i], slice_of(reply), true);
-        waiter_release(waiters[i]);
-    }
-    buffer_free(list);
-}
-
-static struct buffer take_list(struct buffer *list) {
-    struct buffer taken = *list;
-    *list = (struct buffer){0};
-    return taken;
+static void answer(struct keeper *keeper, struct askers *askers, const char *reply) {
+    askers_answer(askers, keeper->facts->hub, reply);
 }
 
 /* ---- What is due. All under the mutex ---- */
 
-static struct version present_version(const struct keeper *keeper) {
-    return (struct version){stm_map_counter(keeper->facts->map, STM_COUNT_CHANGES),
-                            libraries_digest(), keeper->facts->hub->flushes};
-}
-
-static uint64_t changes_since(const struct keeper *keeper, struct version old) {
-    struct version now = present_version(keeper);
-    return now.changes - old.changes + (now.functions != old.functions);
-}
-
-static bool refuses_writes(const struct keeper *keeper) {
-    return keeper->background_save_has_failed && keeper->settings->save_rule_count != 0 &&
-           keeper->settings->stops_writes_on_error;
-}
-
-/* With no log, only a snapshot keeps what FLUSHALL has removed from coming back. */
-static bool is_save_due(const struct keeper *keeper) {
-    if (clock_steady_ms() < keeper->saves.rests_until_ms)
-        return false;
-    if (keeper->settings->save_rule_count != 0 && !durability_config_logs(keeper->settings) &&
-        keeper->facts->hub->flushes != keeper->saved.flushes)
-        return true;
-    int64_t seconds = clock_unix_ms() / 1000 - keeper->saved_at_s;
-    for (int64_t i = 0; i < keeper->settings->save_rule_count; i++) {
-        const struct save_rule *rule = &keeper->settings->save_rules[i];
-        if (seconds > rule->seconds &&
-            changes_since(keeper, keeper->saved) >= (uint64_t)rule->changes)
-            return true;
-    }
-    return refuses_writes(keeper);
-}
-
-static bool has_sound_log(const struct keeper *keeper) {
-    struct logger_status log = logger_status(keeper->store->logger);
-    return log.is_established && log.state != LOGGER_BROKEN;
-}
-
 static bool lacks_log(const struct keeper *keeper) {
-    return durability_config_logs(keeper->settings) && !has_sound_log(keeper);
+    return durability_config_logs(keeper->settings) && !logger_is_sound(keeper->store->logger);
 }
 
 static bool has_unwanted_log(const struct keeper *keeper) {
@@ -178,44 +83,32 @@ static bool has_unwanted_log(const struct keeper *keeper) {
            logger_status(keeper->store->logger).state != LOGGER_CLOSED;
 }
 
-static bool has_log_outgrown(const struct keeper *keeper) {
-    struct logger_status log = logger_status(keeper->store->logger);
-    double bytes = (double)store_log_bytes(keeper->store);
-    double percentage = (double)keeper->settings->rewrite_percentage;
-    return log.is_established && log.error == 0 && percentage != 0 &&
-           bytes > (double)keeper->settings->rewrite_min_bytes &&
-           bytes >= (double)keeper->store->base_bytes * (1 + percentage / 100) &&
-           bytes > (double)(keeper->store->base_bytes + LOG_FILE_HEADER_BYTES);
-}
-
 static enum chore choose_chore(const struct keeper *keeper) {
     if (!keeper->has_begun || keeper->is_suspended || keeper->is_stopping ||
         keeper->running != CHORE_NONE)
         return CHORE_NONE;
-    bool has_rested = clock_steady_ms() >= keeper->rewrites.rests_until_ms;
     if (has_unwanted_log(keeper))
         return CHORE_CLOSE_LOG;
-    if (lacks_log(keeper) && (has_rested || keeper->rewrites.failures_in_a_row == 0))
+    if (lacks_log(keeper) && schedule_allows_new_log(&keeper->schedule))
         return CHORE_REWRITE;
-    if (keeper->await_reload.len)
+    if (askers_any(&keeper->await_reload))
         return CHORE_RELOAD;
-    if (keeper->wants_background_save || keeper->await_save.len)
+    if (keeper->wants_background_save || askers_any(&keeper->await_save))
         return CHORE_SAVE;
-    if (keeper->wants_rewrite ||
-        (clock_steady_ms() >= keeper->compacts_after_ms && has_log_outgrown(keeper)))
+    if (keeper->wants_rewrite || schedule_wants_compaction(&keeper->schedule))
         return CHORE_REWRITE;
-    return is_save_due(keeper) ? CHORE_SAVE : CHORE_NONE;
+    return schedule_wants_save(&keeper->schedule) ? CHORE_SAVE : CHORE_NONE;
 }
 
 static bool is_log_on_its_way(const struct keeper *keeper) {
     return keeper->has_begun && !keeper->is_suspended && durability_config_logs(keeper->settings) &&
-           (!has_sound_log(keeper) || keeper->running == CHORE_CLOSE_LOG);
+           (!logger_is_sound(keeper->store->logger) || keeper->running == CHORE_CLOSE_LOG);
 }
 
 static void follow_log(struct keeper *keeper) {
     bool is_awaited = is_log_on_its_way(keeper);
     refusal_set(keeper->facts->hub, REFUSAL_NO_LOG,
-                is_awaited && keeper->rewrites.failures_in_a_row);
+                is_awaited && keeper->schedule.rewrites.failures_in_a_row);
     if (!is_awaited)
         answer(keeper, &keeper->await_log, "+OK\r\n");
 }
@@ -223,7 +116,7 @@ static void follow_log(struct keeper *keeper) {
 void keeper_consider(struct keeper *keeper) {
     lock(keeper);
     follow_log(keeper);
-    refusal_set(keeper->facts->hub, REFUSAL_SNAPSHOT, refuses_writes(keeper));
+    refusal_set(keeper->facts->hub, REFUSAL_SNAPSHOT, schedule_refuses_writes(&keeper->schedule));
     if (choose_chore(keeper) != CHORE_NONE)
         pthread_cond_broadcast(&keeper->has_changed);
     unlock(keeper);
@@ -250,25 +143,6 @@ static void cancel_chore(struct keeper *keeper) {
     }
 }
 
-static int64_t retry_ms(const struct history *history, int64_t about_most_ms) {
-    int64_t ms = FIRST_RETRY_MS;
-    for (uint64_t i = 1; i < history->failures_in_a_row && ms < about_most_ms; i++)
-        ms *= 2;
-    return ms + history->last_ms;
-}
-
-/* Returns whether that is news. */
-static bool note_outcome(struct history *history, int error, int64_t started_ms) {
-    bool is_news = error != ECANCELED && (error == 0 || error != history->last_error);
-    if (error == ECANCELED)
-        return is_news;
-    history->last_error = error;
-    history->last_ms = clock_steady_ms() - started_ms;
-    history->failures_in_a_row = error ? history->failures_in_a_row + 1 : 0;
-    history->rests_until_ms = clock_steady_ms() + (error ? retry_ms(history, LONGEST_RETRY_MS) : 0);
-    return is_news;
-}
-
 static void close_log(struct keeper *keeper) {
     unlock(keeper);
     logger_close(keeper->store->logger);
@@ -284,62 +158,45 @@ static void on_opened(void *context) {
 }
 
 static int save(struct keeper *keeper) {
-    struct version version = present_version(keeper);
-    int64_t started_ms = clock_steady_ms();
-    keeper->saves.count++;
+    struct chore_attempt attempt = schedule_begin_save(&keeper->schedule);
     unlock(keeper);
     int error = store_save(keeper->store, on_opened, keeper);
     lock(keeper);
 
-    bool is_news = note_outcome(&keeper->saves, error, started_ms);
-    if (error == 0) {
-        keeper->saved = version;
-        keeper->saved_at_s = clock_unix_ms() / 1000;
-        log_notice("DB saved on disk");
-    } else if (is_news) {
+    if (schedule_end_save(&keeper->schedule, attempt, error, keeper->is_saving_in_background))
         log_warning("Cannot save the snapshot: %s", strerror(error));
-    }
-    if (error == 0 || (error != ECANCELED && keeper->is_saving_in_background))
-        keeper->background_save_has_failed = error != 0;
-    refusal_set(keeper->facts->hub, REFUSAL_SNAPSHOT, refuses_writes(keeper));
+    else if (error == 0)
+        log_notice("DB saved on disk");
+    refusal_set(keeper->facts->hub, REFUSAL_SNAPSHOT, schedule_refuses_writes(&keeper->schedule));
     return error;
 }
 
 static void save_as_asked(struct keeper *keeper) {
-    keeper->is_saving_in_background = keeper->wants_background_save || !keeper->await_save.len;
+    struct askers askers = askers_take(&keeper->await_save);
+    keeper->is_saving_in_background = keeper->wants_background_save || !askers_any(&askers);
     keeper->wants_background_save = false;
-    keeper->await_this_save = take_list(&keeper->await_save);
-    keeper->await_this_opening = take_list(&keeper->await_opening);
+    keeper->await_this_opening = askers_take(&keeper->await_opening);
     int error = save(keeper);
     keeper->is_saving_in_background = false;
     answer(keeper, &keeper->await_this_opening, "+Background saving started\r\n");
-    answer(keeper, &keeper->await_this_save, error ? save_failure : "+OK\r\n");
+    answer(keeper, &askers, error ? save_failure : "+OK\r\n");
 }
 
 static int rewrite(struct keeper *keeper, const struct snapshot_original *original) {
     struct logger_status log = logger_status(keeper->store->logger);
     bool compacts = log.is_established && log.state == LOGGER_WORKING;
-    int64_t started_ms = clock_steady_ms();
+    struct chore_attempt attempt = schedule_begin_rewrite(&keeper->schedule);
     keeper->wants_rewrite = false;
-    keeper->rewrites.count++;
     unlock(keeper);
     int error =
         compacts ? store_compact_log(keeper->store) : store_begin_log(keeper->store, original);
     lock(keeper);
 
-    bool is_news = note_outcome(&keeper->rewrites, error, started_ms);
-    if (error == 0) {
-        int64_t rest_ms = keeper->rewrites.last_ms * COMPACTION_SHARE;
-        keeper->compacts_after_ms =
-            clock_steady_ms() +
-            (rest_ms < LONGEST_COMPACTION_REST_MS ? rest_ms : LONGEST_COMPACTION_REST_MS);
-        log_notice(compacts ? "The log has been compacted" : "A new log has been begun");
-    } else if (is_news) {
+    if (schedule_end_rewrite(&keeper->schedule, attempt, error))
         log_warning("Cannot %s log: %s", compacts ? "compact the" : "begin a new", strerror(error));
-    }
+    else if (error == 0)
+        log_notice(compacts ? "The log has been compacted" : "A new log has been begun");
     if (error && error != ECANCELED) {
-        keeper->compacts_after_ms =
-            clock_steady_ms() + retry_ms(&keeper->rewrites, LONGEST_COMPACTION_RETRY_MS);
         follow_log(keeper);
         answer(keeper, &keeper->await_log, log_failure);
     }
@@ -359,12 +216,12 @@ static bool reload_in_lull(struct keeper *keeper, bool saves_first) {
     }
     lock(keeper);
     if (is_loaded)
-        keeper->saved = present_version(keeper);
+        schedule_note_load(&keeper->schedule);
     return is_loaded;
 }
 
 static void reload(struct keeper *keeper) {
-    struct buffer waiters = take_list(&keeper->await_reload);
+    struct askers askers = askers_take(&keeper->await_reload);
     bool saves_first = keeper->reload_saves_first;
     unlock(keeper);
     bool has_lull = lull_begin(keeper->facts, &keeper->store->should_cancel);
@@ -374,7 +231,7 @@ static void reload(struct keeper *keeper) {
     if (has_lull)
         lull_end(keeper->facts);
     lock(keeper);
-    answer(keeper, &waiters,
+    answer(keeper, &askers,
            is_done ? "+OK\r\n" : "-ERR Error trying to load the RDB dump, check server logs.\r\n");
 }
 
@@ -405,13 +262,8 @@ static void *run(void *context) {
 struct keeper *keeper_create(struct server_facts *facts, struct store *store,
                              struct recovery *recovery) {
     struct keeper *keeper = mem_alloc(sizeof *keeper);
-    *keeper = (struct keeper){facts,
-                              &facts->config->durability,
-                              store,
-                              recovery,
-                              .saves.last_ms = -1,
-                              .rewrites.last_ms = -1,
-                              .saved_at_s = clock_unix_ms() / 1000};
+    *keeper = (struct keeper){facts, &facts->config->durability, store, recovery,
+                              .schedule = schedule_make(facts, store)};
     pthread_mutex_init(&keeper->mutex, NULL);
     pthread_cond_init(&keeper->has_changed, NULL);
     keeper->thread = thread_start("capr-keeper", run, keeper);
@@ -421,7 +273,7 @@ struct keeper *keeper_create(struct server_facts *facts, struct store *store,
 void keeper_begin(struct keeper *keeper) {
     lock(keeper);
     keeper->has_begun = true;
-    keeper->saved = present_version(keeper);
+    schedule_note_load(&keeper->schedule);
     unlock(keeper);
 }
 
@@ -472,7 +324,7 @@ static bool admit(struct keeper *keeper, struct call *call, bool saves) {
 void keeper_save(struct keeper *keeper, struct call *call) {
     if (!admit(keeper, call, true))
         return;
-    enlist(&keeper->await_save, call);
+    askers_add(&keeper->await_save, call);
     wake_and_unlock(keeper);
 }
 
@@ -484,7 +336,7 @@ void keeper_save_in_background(struct keeper *keeper, struct call *call, bool ma
     if (!deferred_is_allowed(call) || (may_schedule && keeper->running == CHORE_REWRITE))
         resp_simple(call->out, "Background saving scheduled");
     else
-        enlist(&keeper->await_opening, call);
+        askers_add(&keeper->await_opening, call);
     wake_and_unlock(keeper);
 }
 
@@ -504,7 +356,7 @@ void keeper_rewrite(struct keeper *keeper, struct call *call) {
 void keeper_await_log(struct keeper *keeper, struct call *call) {
     lock(keeper);
     if (is_log_on_its_way(keeper) && !keeper->is_stopping && deferred_is_allowed(call))
-        enlist(&keeper->await_log, call);
+        askers_add(&keeper->await_log, call);
     else
         resp_ok(call->out);
     unlock(keeper);
@@ -514,67 +366,52 @@ void keeper_reload(struct keeper *keeper, struct call *call, bool saves_first) {
     if (!admit(keeper, call, false))
         return;
     keeper->reload_saves_first =
-        saves_first || (keeper->await_reload.len && keeper->reload_saves_first);
-    enlist(&keeper->await_reload, call);
+        saves_first || (askers_any(&keeper->await_reload) && keeper->reload_saves_first);
+    askers_add(&keeper->await_reload, call);
     wake_and_unlock(keeper);
-}
-
-void keeper_shut_down(struct keeper *keeper, struct call *call, unsigned options) {
-    lock(keeper);
-    if (!keeper->is_stopping)
-        keeper->stop_options = options;
-    enlist(&keeper->await_stop, call);
-    unlock(keeper);
-    server_request_stop();
 }
 
 /* ---- Stopping ---- */
 
-static bool saves_at_stop(const struct keeper *keeper) {
-    return !keeper->is_suspended && !(keeper->stop_options & SHUTDOWN_NOSAVE) &&
-           (keeper->settings->save_rule_count != 0 || (keeper->stop_options & SHUTDOWN_SAVE));
+void keeper_take_over(struct keeper *keeper) {
+    lock(keeper);
+    keeper->is_stopping = true;
+    cancel_chore(keeper);
+    begin_chore(keeper, CHORE_STOP);
+    unlock(keeper);
 }
 
-/* Finds out, while the server can still go on, whether the data can be kept. Writes go on too, so
- * it may have to be saved again; that is spared if the log has it and nobody awaits an answer. */
-static bool secure_data(struct keeper *keeper) {
+void keeper_hand_back(struct keeper *keeper, bool is_stopping) {
+    lock(keeper);
+    keeper->is_stopping = is_stopping;
+    end_chore(keeper);
+    unlock(keeper);
+}
+
+bool keeper_has_whole_data(struct keeper *keeper) {
+    lock(keeper);
+    bool is_whole = keeper->has_begun && !keeper->is_suspended;
+    unlock(keeper);
+    return is_whole;
+}
+
+bool keeper_secure_log(struct keeper *keeper) {
+    lock(keeper);
     if (has_unwanted_log(keeper))
         close_log(keeper);
     unlock(keeper);
     logger_sync(keeper->store->logger);
     lock(keeper);
-    if (lacks_log(keeper) && !keeper->is_suspended && rewrite(keeper, NULL) != 0)
-        return keeper->is_suspended;
-    if (!saves_at_stop(keeper) || (has_sound_log(keeper) && keeper->await_stop.len == 0))
-        return true;
-    keeper->has_saved_to_stop = save(keeper) == 0;
-    return keeper->has_saved_to_stop || keeper->is_suspended;
+    bool is_secure = !is_log_on_its_way(keeper) || rewrite(keeper, NULL) == 0;
+    unlock(keeper);
+    return is_secure;
 }
 
-bool keeper_may_stop(struct keeper *keeper, int signal_number) {
+bool keeper_save_now(struct keeper *keeper) {
     lock(keeper);
-    keeper->is_stopping = true;
-    if (keeper->await_stop.len == 0)
-        keeper->stop_options = (unsigned)(signal_number == SIGINT ? keeper->settings->on_sigint
-                                                                  : keeper->settings->on_sigterm);
-    cancel_chore(keeper);
-    begin_chore(keeper, CHORE_STOP);
-    bool may_stop = secure_data(keeper) || (keeper->stop_options & SHUTDOWN_FORCE);
-    end_chore(keeper);
-    if (!may_stop) {
-        log_warning("Not shutting down, since data would be lost. SHUTDOWN FORCE does it anyway");
-        keeper->is_stopping = false;
-        answer(keeper, &keeper->await_stop, "-ERR Errors trying to SHUTDOWN. Check logs.\r\n");
-    }
+    bool is_saved = save(keeper) == 0;
     unlock(keeper);
-    return may_stop;
-}
-
-bool keeper_stops_now(struct keeper *keeper) {
-    lock(keeper);
-    bool is_now = keeper->stop_options & SHUTDOWN_NOW;
-    unlock(keeper);
-    return is_now;
+    return is_saved;
 }
 
 void keeper_stop(struct keeper *keeper) {
@@ -585,48 +422,20 @@ void keeper_stop(struct keeper *keeper) {
     pthread_join(keeper->thread, NULL);
 }
 
-static void shorten_next_start(struct store *store) {
-    if (store_log_bytes(store) < store->base_bytes + MOST_BYTES_LEFT_TO_REPLAY)
-        return;
-    struct buffer name = config_text(&store->config->durability.dbfilename);
-    int error = store_begin_log_from(store, name.data);
-    if (error)
-        log_warning("Cannot compact the log: %s", strerror(error));
-    buffer_free(&name);
-}
-
-static bool save_last_changes(struct keeper *keeper) {
-    if (!keeper->has_begun || !saves_at_stop(keeper))
-        return true;
-    bool is_saved = (keeper->has_saved_to_stop && changes_since(keeper, keeper->saved) == 0) ||
-                    save(keeper) == 0;
-    if (is_saved && has_sound_log(keeper))
-        shorten_next_start(keeper->store);
-    return is_saved;
-}
-
-bool keeper_finish(struct keeper *keeper) {
-    lock(keeper);
-    begin_chore(keeper, CHORE_STOP);
-    bool is_saved = save_last_changes(keeper);
-    bool is_logged = logger_close(keeper->store->logger);
-    bool is_forced = keeper->stop_options & SHUTDOWN_FORCE;
+void keeper_destroy(struct keeper *keeper) {
     answer(keeper, &keeper->await_save, NULL);
     answer(keeper, &keeper->await_opening, NULL);
     answer(keeper, &keeper->await_log, NULL);
     answer(keeper, &keeper->await_reload, NULL);
-    answer(keeper, &keeper->await_stop, NULL);
-    unlock(keeper);
     pthread_cond_destroy(&keeper->has_changed);
     pthread_mutex_destroy(&keeper->mutex);
     free(keeper);
-    return is_forced || (is_saved && is_logged);
 }
 
 /* ---- Figures ---- */
 
-static struct chore_figures figures_of(const struct keeper *keeper, const struct history *history,
-                                       bool is_running) {
+static struct chore_figures figures_of(const struct keeper *keeper,
+                                       const struct chore_history *history, bool is_running) {
     return (struct chore_figures){
         .is_in_progress = is_running,
         .count = history->count,
@@ -641,13 +450,13 @@ static struct chore_figures figures_of(const struct keeper *keeper, const struct
 struct keeper_figures keeper_figures(struct keeper *keeper) {
     lock(keeper);
     struct keeper_figures figures = {
-        figures_of(keeper, &keeper->saves, keeper->is_saving_in_background),
-        figures_of(keeper, &keeper->rewrites, keeper->running == CHORE_REWRITE),
-        keeper->has_begun ? changes_since(keeper, keeper->saved) : 0,
-        keeper->saved_at_s,
+        figures_of(keeper, &keeper->schedule.saves, keeper->is_saving_in_background),
+        figures_of(keeper, &keeper->schedule.rewrites, keeper->running == CHORE_REWRITE),
+        keeper->has_begun ? schedule_unsaved_changes(&keeper->schedule) : 0,
+        keeper->schedule.saved_at_s,
     };
     figures.saves.is_in_progress |= keeper->wants_background_save;
-    figures.saves.failures_in_a_row *= keeper->background_save_has_failed;
+    figures.saves.failures_in_a_row *= keeper->schedule.background_save_has_failed;
     if (keeper->has_begun && keeper->running != CHORE_REWRITE &&
         (keeper->wants_rewrite || lacks_log(keeper))) {
         figures.rewrites.is_scheduled =

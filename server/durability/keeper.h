@@ -1,5 +1,5 @@
-/* Decides when to save a snapshot and when to compact or replace the log, and does so on a thread
- * of its own, one chore at a time. */
+/* Saves snapshots, and compacts or replaces the log, when asked or when the schedule says so: on a
+ * thread of its own, one chore at a time. */
 #pragma once
 
 #include "server/durability/recovery.h"
@@ -27,17 +27,24 @@ void keeper_rewrite(struct keeper *keeper, struct call *call);
 void keeper_await_log(struct keeper *keeper, struct call *call);
 void keeper_reload(struct keeper *keeper, struct call *call, bool saves_first);
 
-/* It replies only if the server refuses to stop. */
-void keeper_shut_down(struct keeper *keeper, struct call *call, unsigned options);
+/* ---- Stopping. For the main thread ---- */
 
-/* ---- Stopping: as a service's may_stop, stop and finish ---- */
+/* In between the store is the caller's: the chore that was running has been cancelled, and commands
+ * are refused. If the server `is_stopping`, they stay so, and no other chore is chosen. */
+void keeper_take_over(struct keeper *keeper);
+void keeper_hand_back(struct keeper *keeper, bool is_stopping);
 
-bool keeper_may_stop(struct keeper *keeper, int signal_number);
-bool keeper_stops_now(struct keeper *keeper);
+/* False until it has been loaded, and while the keeper is suspended. */
+bool keeper_has_whole_data(struct keeper *keeper);
+
+/* Chores for one who has taken over. The first syncs the log, or begins it if it is lacking. Both
+ * return whether they succeeded. */
+bool keeper_secure_log(struct keeper *keeper);
+bool keeper_save_now(struct keeper *keeper);
+
+/* The first ends its thread. The second answers nobody, and may follow a taking over. */
 void keeper_stop(struct keeper *keeper);
-
-/* Frees it. Returns false if something that should be on disk may not be. */
-bool keeper_finish(struct keeper *keeper);
+void keeper_destroy(struct keeper *keeper);
 
 /* ---- Figures ---- */
 

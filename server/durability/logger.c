@@ -385,6 +385,10 @@ struct logger_status logger_status(const struct logger *logger) {
                                   logger->written_bytes, logger->waiting_bytes};
 }
 
+bool logger_is_sound(const struct logger *logger) {
+    return logger->state != LOGGER_BROKEN && logger->is_established;
+}
+
 struct logger *logger_create(struct stm_map *map, struct hub *hub, const struct config *config) {
     struct logger *logger = mem_alloc_lines(sizeof *logger);
     logger->map = map;

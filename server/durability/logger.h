@@ -64,4 +64,7 @@ struct logger_status {
 };
 struct logger_status logger_status(const struct logger *logger);
 
+/* Whether it is established, and not broken. */
+bool logger_is_sound(const struct logger *logger);
+
 void logger_request_sync(struct logger *logger);

@@ -1,13 +1,14 @@
 /* What this layer's commands and its report see of the running service. */
 #pragma once
 
-#include "server/durability/keeper.h"
+#include "server/durability/shutdown.h"
 
 struct durability {
     struct server_facts *facts;
     struct store store;
     struct recovery recovery;
     struct keeper *keeper;
+    struct shutdown shutdown;
     bool is_loaded;
 };
 
