@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "server/config/settings.h"
-#include "server/durability/store.h"
+#include "server/durability/recovery.h"
 #include "server/host/clock.h"
 #include "server/storage/log/disk.h"
 
@@ -31,6 +31,12 @@ static bool report_fault(const char *path, uint64_t offset, const char *cause) {
     return false;
 }
 
+static bool report_error(const char *path, const struct rdb_error *error, const char *repair) {
+    report_fault(path, error->offset, error->cause);
+    printf("  %s.\n", recovery_advice(error->fault, repair));
+    return false;
+}
+
 static bool check_snapshot(const struct checker *checker, const char *path) {
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
@@ -38,13 +44,11 @@ static bool check_snapshot(const struct checker *checker, const char *path) {
     struct rdb_outcome outcome;
     bool is_whole = rdb_load(&checker->loading, rdb_source_of_fd(&fd), NULL, &outcome);
     close(fd);
-    if (is_whole) {
-        printf("%s: whole, %" PRIu64 " keys\n", path, outcome.totals.keys);
-        return true;
-    }
-    report_fault(path, outcome.error.offset, outcome.error.cause);
-    printf("  A snapshot cannot be repaired. Restore it from a backup.\n");
-    return false;
+    if (!is_whole)
+        return report_error(path, &outcome.error,
+                            "A snapshot cannot be repaired. Restore it from a backup");
+    printf("%s: whole, %" PRIu64 " keys\n", path, outcome.totals.keys);
+    return true;
 }
 
 static int is_snapshot(const struct dirent *entry) {
@@ -55,7 +59,7 @@ static int is_snapshot(const struct dirent *entry) {
 static bool check_snapshots(const struct checker *checker) {
     struct dirent **entries = NULL;
     int count = scandir(".", &entries, is_snapshot, alphasort);
-    bool are_whole = count >= 0;
+    bool are_whole = count >= 0 || report_fault(".", 0, strerror(errno));
     for (int i = 0; i < count; i++) {
         are_whole &= check_snapshot(checker, entries[i]->d_name);
         free(entries[i]);
@@ -75,8 +79,8 @@ static bool check_redis_log(const struct checker *checker) {
             printf("%s: Redis's, %" PRIu64 " commands, %" PRIu64 " torn bytes at the end\n",
                    outcome.path, outcome.commands, outcome.dropped_bytes);
         } else {
-            report_fault(outcome.path, outcome.error.offset, outcome.error.cause);
-            printf("  Redis's files are never changed. Repair a copy with redis-check-aof.\n");
+            report_error(outcome.path, &outcome.error,
+                         "Redis's files are never changed. Repair a copy with redis-check-aof");
         }
     }
     buffer_free(&texts.folder);

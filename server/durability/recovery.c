@@ -130,18 +130,20 @@ static struct rdb_loading loading_of(struct recovery *recovery) {
     };
 }
 
+const char *recovery_advice(enum rdb_fault fault, const char *repair) {
+    if (fault == RDB_FAULT_IO)
+        return "Check its permissions, and the disk";
+    if (fault == RDB_FAULT_UNSUPPORTED || fault == RDB_FAULT_REFUSED)
+        return "Load it with the server that wrote it, remove what is named here, and save it "
+               "again";
+    return repair;
+}
+
 static bool explain(const struct recovery *recovery, const char *path,
                     const struct rdb_error *error, const char *repair) {
-    static const char *const advice[] = {
-        [RDB_FAULT_IO] = "Check its permissions, and the disk",
-        [RDB_FAULT_UNSUPPORTED] = "Load it with the server that wrote it, remove what is named "
-                                  "here, and save it again",
-        [RDB_FAULT_REFUSED] = "Load it with the server that wrote it, remove what is named here, "
-                              "and save it again",
-    };
     if (!recovery->was_interrupted)
         log_warning("Cannot load %s, at offset %" PRIu64 ": %s. %s", path, error->offset,
-                    error->cause, advice[error->fault] ? advice[error->fault] : repair);
+                    error->cause, recovery_advice(error->fault, repair));
     return false;
 }
 
@@ -149,7 +151,8 @@ static bool load_rdb(struct recovery *recovery, const char *path, struct rdb_loa
                      const char *repair) {
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0) {
-        log_warning("Cannot load %s: %s. %s", path, strerror(errno), repair);
+        const char *advice = errno == ENOENT ? repair : recovery_advice(RDB_FAULT_IO, repair);
+        log_warning("Cannot load %s: %s. %s", path, strerror(errno), advice);
         return false;
     }
     struct rdb_outcome outcome;

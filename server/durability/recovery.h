@@ -44,6 +44,9 @@ void recovery_choose(struct recovery *recovery, enum appendonly appendonly);
  * having logged why. Nothing that it could not read has then been changed. */
 bool recovery_run(struct recovery *recovery);
 
-/* Replaces the data with what `dbfilename` has, while nothing else writes. If that cannot be read,
- * the data stays. */
+/* Replaces the data with what `dbfilename` has, while nothing else writes. If that fails a check
+ * the data stays, but a key that comes twice or a refused library is found only afterwards. */
 bool recovery_reload(struct recovery *recovery);
+
+/* What to do about a file with that fault: `repair`, if it is damage. */
+const char *recovery_advice(enum rdb_fault fault, const char *repair);

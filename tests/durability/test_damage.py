@@ -112,6 +112,14 @@ def test_a_snapshot_that_cannot_be_read_is_never_replaced(home):
     assert home.tool("--check-data").returncode == 1
 
 
+def test_a_snapshot_of_a_later_version_is_not_called_damaged(home):
+    (home.path / "dump.rdb").write_bytes(b"REDIS0099")
+    check = home.tool("--check-data")
+    assert (check.returncode, "backup" in check.stdout) == (1, False)
+    for advice in (check.stdout, home.refusal()):
+        assert "Load it with the server that wrote it" in advice
+
+
 def test_a_folder_has_one_server_unless_all_are_pure_caches(home, new_home):
     run = home.start()
     for flags in ((), ("--save", ""), ("--appendonly", "no")):
