@@ -148,6 +148,11 @@ static void take(void *context, const struct commit_record *record) {
         logger->mark_offset = logger->written_offset + logger->pending.len;
 }
 
+static void measure_pending(struct logger *logger) {
+    ledger_update(LEDGER_COMMIT_BUFFERS, &logger->pending_noted_bytes, logger->pending.capacity);
+    atomic_store_explicit(&logger->waiting_bytes, logger->pending.len, memory_order_relaxed);
+}
+
 static uint64_t flush(void *context, uint64_t taken) {
     struct logger *logger = context;
     bool always = syncs_always(logger);
@@ -164,8 +169,7 @@ static uint64_t flush(void *context, uint64_t taken) {
         else if (always)
             ring(logger);
     }
-    ledger_update(LEDGER_COMMIT_BUFFERS, &logger->pending_noted_bytes, logger->pending.capacity);
-    atomic_store_explicit(&logger->waiting_bytes, logger->pending.len, memory_order_relaxed);
+    measure_pending(logger);
 
     if (logger->is_established) {
         logger->safe = always ? logger->synced : logger->written;
@@ -374,7 +378,7 @@ bool logger_close(struct logger *logger) {
     logger->is_established = logger->holds_replies = false;
     set_error(logger, 0, NULL);
     buffer_free(&logger->pending);
-    logger->waiting_bytes = 0;
+    measure_pending(logger);
     unlock_all_and_close(logger, fd);
     return is_sound;
 }

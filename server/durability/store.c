@@ -189,8 +189,8 @@ static int rename_and_sync(int folder, const char *from, const char *to) {
 }
 
 /* The new file is marked before it has its name, so that it is never taken for somebody else's. */
-static int install_beside_log(struct store *store, const char *unfinished, const char *name) {
-    bool is_logging = logger_status(store->logger).state != LOGGER_CLOSED;
+static int install_beside_log(struct store *store, const char *unfinished, const char *name,
+                              bool ends_log) {
     struct file_mark mark = outside_snapshot(unfinished, name).mark;
     int error = prepare(store);
     struct manifest manifest = with_marks(store);
@@ -201,7 +201,7 @@ static int install_beside_log(struct store *store, const char *unfinished, const
         return error;
 
     manifest_replace_mark(&manifest, mark);
-    if (!is_logging)
+    if (ends_log)
         manifest.first = manifest.last = manifest.start = 0;
     error = commit_marked(store, &manifest);
     if (error == 0)
@@ -220,6 +220,8 @@ int store_save(struct store *store, void (*opened)(void *context), void *context
         snprintf(unfinished, sizeof unfinished, UNFINISHED_NAME ".%d", getpid());
     struct buffer name = config_text(&store->config->durability.dbfilename);
 
+    /* Asked first: a log that breaks during the save may have records that the snapshot lacks. */
+    bool ends_log = !logger_is_sound(store->logger);
     struct snapshot_order order = order_of(store, folder, unfinished);
     order.omits_checksum = !config_value(&store->config->durability.has_checksum);
     order.opened = opened;
@@ -227,7 +229,7 @@ int store_save(struct store *store, void (*opened)(void *context), void *context
     error = snapshot_file_write(&order);
     if (error == 0) {
         error = is_at_home && (store->log.has_manifest || store->redis_log.exists)
-                    ? install_beside_log(store, unfinished, name.data)
+                    ? install_beside_log(store, unfinished, name.data, ends_log)
                     : rename_and_sync(folder, unfinished, name.data);
         if (error)
             disk_remove(folder, unfinished);

@@ -1,7 +1,7 @@
 /* The server's folder, and every change to the files in it.
  *
- * 1. While there is a log, it has the newest data. So a snapshot that is saved while nothing is
- *    being logged ends the log before it counts as saved.
+ * 1. While there is a log, it has the newest data. So a snapshot that is saved while the logger is
+ *    closed or broken ends the log before it counts as saved.
  * 2. The manifest marks the outside files that have nothing newer. One that has no mark was put
  *    there by somebody else.
  * 3. Whatever fails, and wherever the power is cut, the folder holds the old state or the new.

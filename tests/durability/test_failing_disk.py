@@ -179,6 +179,37 @@ def test_a_shutdown_is_refused_while_the_log_cannot_be_synced(home):
     assert home.start().call("GET", "k") == b"1"
 
 
+def test_a_snapshot_wins_over_a_log_that_failed_to_sync(home):
+    run = home.start("--appendfsync", "no")
+    log = home.records()
+    synced = log.read_bytes()
+    for number in range(2, 40):  # so that no new log can be begun
+        log.with_name(f"{number:06}.log").mkdir()
+    run.call("SET", "k", 1)
+    with run.disk.being("unsynced"):
+        assert run.call("SHUTDOWN") == SHUTDOWN_REFUSED
+    log.write_bytes(synced)
+    assert run.call("SAVE") == OK
+    run.kill()
+    assert home.start("--appendonly", "no").call("GET", "k") == b"1"
+
+
+def test_a_log_that_is_given_up_no_longer_counts_as_memory(home):
+    run = home.start()
+    writer, size = run.connect(), 2_000_000
+
+    def buffered():
+        return int(run.client.info("memory")["mem_aof_buffer"])
+
+    with run.disk.being("full"):
+        writer.send("SET", "k", b"x" * size)
+        run.await_info("aof_last_write_status", "err")
+        assert buffered() > size
+        run.client.configure("appendonly", "no")
+        assert writer.read() == OK
+        wait_until(lambda: buffered() < size, "its buffer is taken off the books")
+
+
 def test_a_last_snapshot_that_fails_shows_in_the_exit_status(home):
     run = home.start()
     run.call("SET", "k", 1)
