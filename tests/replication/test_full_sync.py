@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness.resp import OK, Error, Null
+from harness.resp import OK, Null
 from harness.settings import SANITIZED
 from harness.wait import wait_until
 from replication.pairs import KEY_TWICE
@@ -59,7 +59,7 @@ def test_a_script_that_has_lapsed_is_undone(start):
     running.send("EVAL", "while redis.pcall('DBSIZE') ~= 0 do end return 'saw nothing'", 0)
     replica.await_log("outrun busy-reply-threshold")
     replica.follow(primary)
-    assert isinstance(running.read(), Error)
+    assert running.read().code == "LOADING"
 
 
 READS = [

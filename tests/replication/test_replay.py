@@ -42,6 +42,25 @@ def test_every_family_replays(start, rng):
             replica.assert_equals(primary)
 
 
+def test_what_is_left_unspecified_replays_as_it_fell(start, rng):
+    """Ranges of names among unequal scores, and places that are equally far."""
+    primary, replicas = with_both_replicas(start, "--zset-max-listpack-entries", 0)
+    for key in range(10):
+        members = [word for _ in range(50) for word in (rng.randrange(4), rng.randrange(100, 999))]
+        places = [word for name in range(20) for word in (rng.randrange(2), 0, name)]
+        primary.client.pipeline(
+            [
+                ["ZADD", key, *members],
+                ["ZRANGESTORE", f"copy:{key}", key, "[300", "[700", "BYLEX"],
+                ["ZREMRANGEBYLEX", key, "[300", "[700"],
+                ["GEOADD", "places", *places],
+                ["GEORADIUS", "places", 0, 0, 200, "km", "COUNT", 3, "STOREDIST", f"near:{key}"],
+            ]
+        )
+    for replica in replicas:
+        replica.assert_equals(primary)
+
+
 def test_rolled_back_work_is_not_replayed(start, rng):
     primary, replicas = with_both_replicas(start, *SEVERAL_THREADS, *SHORT_BLOCKS_INLINE)
     client, d = primary.connect(), Draw(rng)
@@ -89,6 +108,11 @@ REWRITES = [
     ("RPUSH l b a c; BLPOP none l 0; BLMPOP 0 1 l RIGHT", "RPUSH l b a c; LPOP l 1; RPOP l 1"),
     ("BRPOPLPUSH l m 0; SORT m ALPHA; SORT m ALPHA STORE l", "LMOVE l m RIGHT LEFT; RPUSH l a"),
     ("ZADD z 1 a; BZPOPMAX z 0", "ZADD z 1 a; ZPOPMAX z 1"),
+    ("ZADD z 0 a 0 b 0 c; ZRANGESTORE y z + (a BYLEX REV; ZREMRANGEBYLEX z (a +",
+     "ZADD z 0 a 0 b 0 c; ZRANGESTORE y z 1 2; ZREMRANGEBYRANK z 1 2"),
+    ("ZRANGESTORE y z (a + BYLEX; ZRANGESTORE y z (a + BYLEX", "DEL y"),
+    ("GEOADD g 1 1 a; GEORADIUSBYMEMBER g a 1 m STOREDIST g; GEORADIUS g 1 1 1 m STORE y",
+     "GEOADD g 1 1 a; MULTI; DEL g; ZADD g 0 a; EXEC"),
     ("HINCRBYFLOAT h f 1e2; HSETNX h g 1; HSETNX h g 2", "HSET h f 100; HSET h g 1"),
     (f"HPEXPIREAT h {FAR} NX FIELDS 2 f none", f"HPEXPIREAT h {FAR} FIELDS 1 f"),
     ("XADD x 1-* a 1; XADD x MAXLEN ~ 0 2-* a 2", "XADD x 1-0 a 1; XADD x MAXLEN 0 2-0 a 2"),

@@ -1,9 +1,11 @@
 /* Commands that find the places inside a circle or a box. */
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "server/commands/geo/families.h"
 #include "server/commands/geo/query.h"
 #include "server/commands/geo/terms.h"
+#include "server/commands/record.h"
 #include "server/commands/zset/access.h"
 #include "server/values/scratch_array.h"
 
@@ -79,6 +81,20 @@ static void reply_match(struct call *call, const struct geo_query *query,
         geo_reply_point(call, geo_point_of(match->member.score));
 }
 
+/* The names are copied, since they may lie in the destination's old value. */
+static struct draft draft_additions(struct call *call, struct slice key,
+                                    const struct member_list *list) {
+    struct draft draft = draft_start(call, "ZADD", key, 2 * list->count);
+    for (size_t i = 0; draft.argv && i < list->count; i++) {
+        char score[sizeof "-1.2345678901234567e-308"];
+        snprintf(score, sizeof score, "%.17g", list->members[i].score);
+        draft_add_copy(&draft, slice_of(score));
+        draft_add_copy(&draft, list->members[i].name);
+    }
+    return draft;
+}
+
+/* The result is recorded: Redis settles ties otherwise, and distances depend on the C library. */
 static void store_matches(struct call *call, const struct geo_query *query,
                           const struct matches *matches) {
     struct member_list list = {call->txn};
@@ -89,8 +105,13 @@ static void store_matches(struct call *call, const struct geo_query *query,
         member_list_add(&list, member);
     }
     struct stm_key destination = call_key(call, query->destination_index);
+    struct draft additions = draft_additions(call, destination.name, &list);
     zset_store_and_reply(call, &destination, &list,
                          query->dialect == GEO_SEARCH_STORE ? "geosearchstore" : "georadiusstore");
+    if (stm_take_changed(call->txn))
+        RECORD(call, slice_of("DEL"), destination.name);
+    if (list.count > 0)
+        draft_record(call, &additions);
 }
 
 static void search(struct call *call, enum geo_dialect dialect) {

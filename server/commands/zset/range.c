@@ -1,5 +1,6 @@
 /* Commands that read, count, copy or remove a range of ranks, scores or names. */
 #include "server/commands/argument.h"
+#include "server/commands/record.h"
 #include "server/commands/zset/bounds.h"
 #include "server/commands/zset/families.h"
 
@@ -114,6 +115,8 @@ static void run_zrevrangebylex(struct call *call) {
     reply_range(call, (struct query){.bounds = {BOUNDS_BY_NAME, .is_reversed = true}});
 }
 
+/* Among members whose scores differ, what a range of names covers depends on the encoding. So such
+ * a range is recorded by its ranks. */
 static void run_zrangestore(struct call *call) {
     struct query query = {.takes_order = true, .stores = true};
     struct zset zset;
@@ -128,6 +131,14 @@ static void run_zrangestore(struct call *call) {
         member_list_add(&list, member);
     struct stm_key destination = call_key(call, 1);
     zset_store_and_reply(call, &destination, &list, "zrangestore");
+    if (query.bounds.kind != BOUNDS_BY_NAME || !stm_take_changed(call->txn))
+        return;
+    if (span.count == 0)
+        RECORD(call, slice_of("DEL"), destination.name);
+    else
+        RECORD(call, slice_of("ZRANGESTORE"), destination.name, call_arg(call, 2),
+               RECORD_NUMBER((int64_t)span.rank),
+               RECORD_NUMBER((int64_t)(span.rank + span.count - 1)));
 }
 
 static void count_range(struct call *call, enum bounds_kind kind) {
@@ -155,6 +166,9 @@ static void remove_range(struct call *call, enum bounds_kind kind) {
     struct zset_span span = bounds_span(&bounds, &zset);
     if (span.count > 0) {
         zset_remove_range(&zset, &key, span.rank, span.count);
+        if (kind == BOUNDS_BY_NAME) /* as for ZRANGESTORE */
+            RECORD(call, slice_of("ZREMRANGEBYRANK"), key.name, RECORD_NUMBER((int64_t)span.rank),
+                   RECORD_NUMBER((int64_t)(span.rank + span.count - 1)));
         notify_removal(call, EVENT_ZSET, call->request.command->name, &key,
                        span.count == zset.size);
     }
