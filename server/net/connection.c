@@ -299,8 +299,9 @@ bool connection_settle(struct connection *c) {
                 !c->has_hung_up && !session->is_ending &&
                     !reply_hold_is_full(&c->hold, connection_output_waiting(c)) &&
                     (is_open || session->waiter || connection_input_waiting(c) < READ_AHEAD_BYTES));
-    if (c->has_hung_up && c->hold.batch_awaits &&
-        (session->executor->hub->conditions & CONDITION_DISK_FAILED))
+    bool awaits_failed_disk =
+        c->hold.batch_awaits && (session->executor->hub->conditions & CONDITION_DISK_FAILED);
+    if (c->has_hung_up && (awaits_failed_disk || pause_is_holding(session)))
         return false; /* or clients that time out and try again would take up every place */
     bool has_more_to_run = !session->is_ending && !(c->has_hung_up && is_open);
     return has_more_to_run || connection_output_waiting(c) != 0;

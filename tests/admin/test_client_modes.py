@@ -95,6 +95,18 @@ def test_a_pause_of_writes_holds_every_kind_and_lets_reads_through(server, clien
     assert client.info()["blocked_clients"] == "0"
 
 
+@pytest.mark.parametrize("kind", ["server", "redis"])
+def test_a_paused_client_that_hangs_up_is_forgotten(kind, request):
+    client, writer = (request.getfixturevalue(kind).connect() for _ in range(2))
+    client.call("CLIENT", "PAUSE", FOR_EVER_MS, "WRITE")
+    writer.send("SET", "k", 1)
+    wait_until(lambda: client.info()["blocked_clients"] == "1", "it is held")
+    writer.close()
+    wait_until(lambda: client.info()["blocked_clients"] == "0", "it is forgotten")
+    client.call("CLIENT", "UNPAUSE")
+    assert client.call("EXISTS", "k") == 0
+
+
 def test_a_pause_of_everything_ends_by_itself(server, client):
     def now_us():
         seconds, microseconds = server.connect().call("TIME")
