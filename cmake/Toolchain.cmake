@@ -26,6 +26,11 @@ if(CAPR_SANITIZE)
   add_compile_options(-fsanitize=${CAPR_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -O1 -g1 -UNDEBUG)
   add_link_options(-fsanitize=${CAPR_SANITIZE})
+  # TSan keeps a vector clock for each lock, so one DBSIZE would take it tens of milliseconds. With an
+  # eighth of the stripes it is quicker, and threads meet on them more often.
+  if(CAPR_SANITIZE MATCHES "thread")
+    add_compile_definitions(STM_STRIPE_BITS=11)
+  endif()
 elseif(NOT CMAKE_BUILD_TYPE STREQUAL "Debug")
   # GCC clears a struct of a hundred bytes with `rep stos`, which takes as long as a hash lookup.
   if(CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR STREQUAL "x86_64")
