@@ -6,9 +6,12 @@ COPY scripts/install-deps /src/scripts/
 RUN /src/scripts/install-deps build
 COPY . /src
 # The usual optimisation, without the time spent on debugging information that would be stripped.
+ARG CFLAGS="-O2 -DNDEBUG"
+ARG LTO=ON
 # The packages needed at run time are read off the programs, so that no list can fall behind.
-RUN export CAPR_BUILD_DIR=/build CFLAGS='-O2 -DNDEBUG' bin=/image/usr/local/bin \
- && /src/scripts/build -DCMAKE_BUILD_TYPE=None capr-kvd capr-load \
+RUN export CAPR_BUILD_DIR=/build bin=/image/usr/local/bin \
+ && /src/scripts/build -DCMAKE_BUILD_TYPE=None -DCMAKE_INTERPROCEDURAL_OPTIMIZATION=$LTO \
+    capr-kvd capr-load \
  && install -s -D -t $bin /build/capr-kvd /build/capr-load \
  && objdump -p $bin/* | awk '$1 == "NEEDED" { print "*/" $2 }' | xargs dpkg-query -S \
   | cut -d: -f1 | sort -u >/packages \

@@ -14,6 +14,9 @@ from harness.containers import DOCKER_DIR, Project
 from harness.programs import run, works
 from harness.settings import SANITIZED, SERVER_ARGS
 
+# It compiles in a third of the time, and every other test has the optimised server.
+UNOPTIMISED = ("--build-arg", "CFLAGS=-O0", "--build-arg", "LTO=OFF")
+
 
 @pytest.fixture(scope="session")
 def docker():
@@ -52,7 +55,7 @@ def images(compose_command, base_image):
     images = built | {"BASE_IMAGE": base_image}
     try:
         demo = Project(compose_command, images, ".", [])
-        demo.compose("build", "--force-rm", "--parallel", "capr-kvd", "redis")
+        demo.compose("build", "--force-rm", "--parallel", *UNOPTIMISED, "capr-kvd", "redis")
         yield images
     finally:
         works("docker", "rmi", *built.values())
