@@ -45,11 +45,10 @@ static bool should_roll_back_early(const struct stm_txn *txn) {
            status_is_red(&txn->status);
 }
 
-/* Runs every step that does not stand. Returns false if one cancels the transaction. */
-static bool run_steps(struct stm_txn *txn) {
+bool run_steps(struct stm_txn *txn, uint32_t end) {
     struct attempt *attempt = &txn->attempt;
     struct workspace *workspace = &txn->workspace;
-    for (; attempt->step <= attempt->last_step; attempt->step++) {
+    for (; attempt->step < end && attempt->step <= attempt->last_step; attempt->step++) {
         uint32_t index = attempt->step;
         if (index < workspace->step_count && workspace->steps[index].stands)
             continue;
@@ -61,9 +60,11 @@ static bool run_steps(struct stm_txn *txn) {
             attempt->savepoint = index;
 
         txn_release_scratch(txn);
+        attempt->is_mid_step = true;
         enum stm_step_result result = attempt->program.step(attempt->program.context, txn, index);
         if (result == STM_STEP_CANCEL)
             return false;
+        attempt->is_mid_step = false;
         if (result == STM_STEP_LAST)
             attempt->last_step = index;
         if (attempt->recovery != RECOVER_RESTART)
@@ -124,7 +125,7 @@ static enum stm_outcome run_to_outcome(struct stm_txn *txn) {
     for (;;) {
         if (watch_is_broken(txn))
             return STM_WATCH_BROKEN;
-        if (!run_steps(txn))
+        if (!run_steps(txn, UINT32_MAX))
             return STM_CANCELLED;
         if (!txn_has_writes(txn))
             return commit_reads(txn);

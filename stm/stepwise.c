@@ -65,29 +65,6 @@ static bool undo_what_must_go(struct stm_txn *txn, const struct stm_goal *goal) 
     return true;
 }
 
-/* Returns false if a step cancels. */
-static bool run_steps(struct stm_txn *txn, uint32_t count) {
-    struct attempt *attempt = &txn->attempt;
-    struct workspace *workspace = &txn->workspace;
-    for (; attempt->step < count; attempt->step++) {
-        uint32_t index = attempt->step;
-        if (index < workspace->step_count && workspace->steps[index].stands)
-            continue;
-        if (attempt->savepoint > index)
-            attempt->savepoint = index;
-        workspace_begin_step(workspace, index);
-        txn_release_scratch(txn);
-
-        attempt->is_mid_step = true;
-        if (attempt->program.step(attempt->program.context, txn, index) == STM_STEP_CANCEL)
-            return false;
-        attempt->is_mid_step = false;
-        workspace->steps[index].stands = true;
-        attempt->steps_standing++;
-    }
-    return true;
-}
-
 /* With nothing written it commits at its last GREEN read, whatever has happened since. */
 static bool has_nothing_to_publish(const struct stm_txn *txn, const struct stm_goal *goal) {
     return goal->commits && txn->attempt.steps_standing == goal->steps && !txn_has_writes(txn);
