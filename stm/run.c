@@ -97,7 +97,8 @@ void run_recover(struct stm_txn *txn) {
 }
 
 static void recover_at_commit(struct stm_txn *txn) {
-    if (txn->attempt.recovery != RECOVER_REPAIR || is_starved_by_clock(txn)) {
+    if (txn->attempt.recovery != RECOVER_REPAIR || txn->attempt.has_lapsed ||
+        is_starved_by_clock(txn)) {
         run_recover(txn);
     } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS) {
         contention_reserve(txn);

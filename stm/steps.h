@@ -4,7 +4,7 @@
 #include "stm/stm.h"
 
 /* From now on the transaction makes nobody wait: it gives up its reservations, and any locks that
- * it holds to stop the clock, and never takes either again. So it may starve. */
+ * it holds, and runs no later step with either. So it may starve. */
 void stm_lapse(struct stm_txn *txn);
 
 /* Call the first before the step writes, in a program that keeps checkpoints. The second then takes
