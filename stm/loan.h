@@ -11,7 +11,11 @@
 #include "stm/txn.h"
 
 enum {
+#ifdef STM_EXPLORE
+    LEAST_LENT_BYTES = 1024
+#else
     LEAST_LENT_BYTES = 64 * 1024 /* less is copied in a few microseconds */
+#endif
 };
 
 /* For an item that has been read alive and has no version. Returns false if others need its entry.

@@ -154,6 +154,17 @@ void seam_on_publish(const struct stm_txn *txn) {
     journal_commit(actor->journal, now_of(txn), txn->moment.snapshot);
 }
 
+/* As a script does, it lapses only once. Any step from then on might never end. */
+static void mind_lapse(struct actor *actor, struct stm_txn *txn, uint32_t index) {
+    const struct job *job = actor->journal->job;
+    if (!actor->has_lapsed && index > 0 && actor->journal->rollbacks >= job->lapses_after) {
+        stm_lapse(txn);
+        actor->has_lapsed = true;
+    }
+    if (actor->has_lapsed && (stm_txn_has_reservations(txn) || txn->attempt.holds_stripes))
+        verdict_fail("stall", "T%u has lapsed, and holds others up", job->number);
+}
+
 static enum stm_step_result run_step(void *context, struct stm_txn *txn, uint32_t index) {
     struct actor *actor = context;
     struct journal *journal = actor->journal;
@@ -161,9 +172,7 @@ static enum stm_step_result run_step(void *context, struct stm_txn *txn, uint32_
         verdict_fail("steps", "T%u runs step %u, which stands", journal->job->number, index);
     actor->step = index;
     journal_see_time(journal, now_of(txn));
-    if (journal->job->drops_reservations && !journal->job->is_stepwise && index > 0 &&
-        stm_txn_has_reservations(txn))
-        stm_lapse(txn);
+    mind_lapse(actor, txn, index);
     if (!program_step(journal->job, index, journal->locals, 0, perform, actor))
         return STM_STEP_CANCEL;
     return index + 1 == journal->job->step_count ? STM_STEP_LAST : STM_STEP_MORE;
@@ -340,7 +349,7 @@ static void run_walk(struct actor *actor, const struct job *job) {
 
 bool actor_run(struct actor *actor, const struct job *job, struct journal *journal) {
     actor->journal = journal;
-    journal->is_committed = false;
+    actor->has_lapsed = journal->is_committed = false;
     if (job->kind == JOB_TICK) {
         int64_t now_ms = seam_load(&actor->map->now_ms) + TICK_MS;
         stm_map_set_time(actor->map, now_ms);

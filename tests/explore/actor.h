@@ -16,6 +16,7 @@ struct actor {
     struct journal *journal;
     struct stm_txn *handle;
     unsigned step;
+    bool has_lapsed;
 
     /* Of a stepwise job. */
     struct stm_thread *worker; /* that a loop hands it to */

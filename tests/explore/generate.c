@@ -21,6 +21,8 @@ enum feature {
     MOSTLY_REPAIRS,
     STEPWISE,
     WALKS,
+    BRIEFS,
+    LOANS,
     FEATURES,
 };
 
@@ -51,6 +53,8 @@ static const char *any_key(struct generator *g) {
 }
 
 static const char *writing_verb(struct generator *g) {
+    if (draws(g, LOANS, 2))
+        return "patch";
     if (draws(g, DELETES, 3))
         return "del";
     if (draws(g, LARGE_VALUES, 4))
@@ -106,6 +110,8 @@ static void emit_transaction(struct generator *g) {
     emit(g, accesses[access]);
     if (draws(g, RESERVATIONS, 1) && below(g, 4))
         emit(g, below(g, 3) ? " reserve 1" : " reserve 2");
+    if (draws(g, RESERVATIONS, 6))
+        emit(g, below(g, 2) ? " lapse 0" : " lapse 1");
     emit_watch(g);
 
     bool may_be_long = kind == 0;
@@ -125,7 +131,7 @@ static void emit_stepwise(struct generator *g, bool is_loop) {
     emit(g, is_loop ? " stepwise-loop" : " stepwise");
     emit(g, is_snapshot ? " snapshot" : "");
     if (draws(g, RESERVATIONS, 1))
-        emit(g, below(g, 3) ? " reserve 1" : " reserve 1 lapse");
+        emit(g, below(g, 3) ? " reserve 1" : " reserve 1 lease");
     emit(g, ":");
 
     bool has_saved = false;
@@ -137,6 +143,17 @@ static void emit_stepwise(struct generator *g, bool is_loop) {
             emit_step(g, false, !is_snapshot);
         }
         emit(g, left > 1 ? ";" : "");
+    }
+}
+
+static void emit_brief(struct generator *g) {
+    emit(g, "abort brief");
+    while (below(g, 3) == 0)
+        buffer_printf(g->text, " declare %s", any_key(g));
+    emit(g, ":");
+    for (unsigned left = 1 + below(g, 3); left > 0; left--) {
+        emit_step(g, true, true);
+        emit(g, left > 1 ? "," : "");
     }
 }
 
@@ -152,6 +169,8 @@ static void emit_thread(struct generator *g, bool is_first) {
             g->has_reaper = true;
         } else if (!is_loop && draws(g, WALKS, 6)) {
             emit(g, "walk");
+        } else if (is_loop && draws(g, BRIEFS, 2)) {
+            emit_brief(g);
         } else if ((is_loop || !is_short) && draws(g, STEPWISE, 2)) {
             emit_stepwise(g, is_loop);
         } else if (is_short) {

@@ -8,6 +8,7 @@
 enum {
     SMALL_BYTES = 8,
     LARGE_BYTES = 1100, /* two later steps edit it in place, and the third copies it */
+    GROWTH_BYTES = 2,   /* of a patched value: its new last id straddles the old end */
     NAME_BYTES = 2,     /* the key's letter, and whatever byte puts it in its stripe */
     CELL_CANDIDATES = 256,
 };
@@ -126,6 +127,25 @@ static void put(struct stm_txn *txn, struct action action) {
     encode(stm_put(txn, &keys[action.target], shape_of(action.value, size)), size, action.value.id);
 }
 
+/* Both return the id that they found in place. */
+static uint32_t edit_bytes(struct stm_txn *txn, struct action action, size_t old_size) {
+    size_t size = old_size ? old_size : SMALL_BYTES;
+    char *bytes = stm_edit(txn, &keys[action.target], shape_of(action.value, size));
+    uint32_t kept_id = old_size ? decode(bytes, old_size) : 0;
+    encode(bytes, size, action.value.id);
+    return kept_id;
+}
+
+static uint32_t patch_bytes(struct stm_txn *txn, struct action action, size_t old_size) {
+    size_t size = old_size < LARGE_BYTES ? LARGE_BYTES : old_size + GROWTH_BYTES;
+    char *bytes = stm_patch(txn, &keys[action.target], shape_of(action.value, size));
+    uint32_t kept_id = old_size ? decode(bytes, old_size) : 0;
+    stm_will_change(txn, bytes, sizeof kept_id);
+    stm_will_change(txn, bytes + size - sizeof kept_id, sizeof kept_id);
+    encode(bytes, size, action.value.id);
+    return kept_id;
+}
+
 static void edit(struct stm_txn *txn, struct action action) {
     const struct stm_entry *old = stm_read(txn, &keys[action.target]);
     uint32_t old_id = value_of(old).id;
@@ -134,11 +154,10 @@ static void edit(struct stm_txn *txn, struct action action) {
         struct box *box = (struct box *)stm_edit_object(txn, &keys[action.target], old);
         kept_id = box->id;
         box->id = action.value.id;
+    } else if (action.verb == VERB_PATCH) {
+        kept_id = patch_bytes(txn, action, old ? old->size : 0);
     } else {
-        size_t size = old ? old->size : SMALL_BYTES;
-        char *bytes = stm_edit(txn, &keys[action.target], shape_of(action.value, size));
-        kept_id = old_id ? decode(bytes, size) : 0;
-        encode(bytes, size, action.value.id);
+        kept_id = edit_bytes(txn, action, old ? old->size : 0);
     }
     if (kept_id != old_id)
         verdict_fail("illegal-read", "an edit did not keep the old value");
@@ -184,6 +203,7 @@ struct datum objects_perform(struct stm_txn *txn, struct action action) {
     case VERB_REVERT:
         break;
     case VERB_EDIT:
+    case VERB_PATCH:
         edit(txn, action);
         break;
     default:

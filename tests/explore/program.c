@@ -46,6 +46,7 @@ static void operate(struct context *context, enum verb verb, unsigned target) {
         write(context, VERB_PUT, target, START_MS + TICK_MS + TICK_MS / 2);
         break;
     case VERB_EDIT:
+    case VERB_PATCH:
         write(context, verb, target, observe(context, VERB_GET, target).deadline_ms);
         break;
     default:

@@ -15,10 +15,11 @@ const char *const object_names[OBJECTS] = {"a", "b", "c", "d", "e", "f", "A",   
 
 static const char *const verb_names[VERBS] = {
     [VERB_GET] = "get",         [VERB_PUT] = "put",         [VERB_PUT_LARGE] = "large",
-    [VERB_PUT_BRIEF] = "brief", [VERB_EDIT] = "edit",       [VERB_PUT_LASTING] = "lasting",
-    [VERB_DELETE] = "del",      [VERB_COUNT] = "count",     [VERB_SCAN] = "scan",
-    [VERB_FLUSH] = "flush",     [VERB_PUT_BOXED] = "boxed", [VERB_SWAP] = "swap",
-    [VERB_CANCEL] = "cancel",   [VERB_SAVE] = "save",       [VERB_REVERT] = "revert",
+    [VERB_PUT_BOXED] = "boxed", [VERB_PUT_BRIEF] = "brief", [VERB_PUT_LASTING] = "lasting",
+    [VERB_EDIT] = "edit",       [VERB_PATCH] = "patch",     [VERB_DELETE] = "del",
+    [VERB_COUNT] = "count",     [VERB_SCAN] = "scan",       [VERB_FLUSH] = "flush",
+    [VERB_SWAP] = "swap",       [VERB_SAVE] = "save",       [VERB_REVERT] = "revert",
+    [VERB_CANCEL] = "cancel",
 };
 
 static void require(bool holds, const char *at, const char *expected) {
@@ -130,8 +131,10 @@ static bool parse_option(const char **at, struct script *script, struct job *job
         job->declared |= 1U << parse_object(at, FIRST_CELL);
     else if (accept(at, "evict"))
         job->evicts = true;
-    else if (accept(at, "lapse"))
+    else if (accept(at, "lease"))
         job->drops_reservations = true;
+    else if (accept(at, "lapse"))
+        job->lapses_after = parse_number(at, UINT8_MAX);
     else if (accept(at, "may-write"))
         job->access = STM_MAY_WRITE;
     else if (accept(at, "read-only"))
@@ -156,6 +159,7 @@ static struct job *add_job(struct script *script, const char *at) {
         .number = script->job_count++,
         .thread = script->thread_count,
         .access = STM_WILL_WRITE,
+        .lapses_after = UINT_MAX,
         .most_rollbacks = UINT_MAX,
     };
     return job;

@@ -39,6 +39,7 @@ enum verb {
     VERB_PUT_BRIEF,   /* expires at the first tick */
     VERB_PUT_LASTING, /* at the second */
     VERB_EDIT,
+    VERB_PATCH, /* an edit by stm_patch(), which leaves the value large, and longer than it was */
     VERB_DELETE,
     VERB_COUNT, /* these three take a database */
     VERB_SCAN,
@@ -87,7 +88,8 @@ struct job {
     bool is_brief;
     bool evicts;             /* short work whose one operation, a deletion, is an eviction */
     unsigned declared;       /* by a brief job: a bit for each key */
-    bool drops_reservations; /* a stepwise job between its requests, or another for good */
+    bool drops_reservations; /* a stepwise job, between its requests */
+    unsigned lapses_after;   /* so many rollbacks, in a step other than its first */
     unsigned reserve_after;
     unsigned most_rollbacks;
     unsigned watched; /* a bit for each key */
