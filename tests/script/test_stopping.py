@@ -183,7 +183,7 @@ def test_a_reply_that_is_too_deep_is_an_error(client):
 def test_a_few_slow_steps_do_not_escape_the_time_limit(client, work):
     client.call("SETRANGE", "bits", 4 << 20, "x")
     client.configure("script-time-limit", 5)
-    setup = "local text = ARGV[1] collectgarbage('stop') local kept = text .. 'y'"
+    setup = "local text = ARGV[1] collectgarbage('stop')"
     error = client.call("EVAL", f"{setup} {work}", 0, "0" * (0 if "BITOP" in work else 4 << 20))
     assert "script-time-limit" in error.text
 
