@@ -171,7 +171,7 @@ static void join_equal_runs(struct sketch *sketch, size_t at) {
         struct run next = run_at(contents(sketch), at + run.size);
         if (run.rank && run.rank == next.rank &&
             run.registers + next.registers <= RUN_REPEATS_MAX) {
-            char joined;
+            char joined = 0;
             put_run(&joined, run.rank, run.registers + next.registers);
             splice(sketch, at, 2, &joined, 1);
         } else {
