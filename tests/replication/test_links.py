@@ -226,6 +226,9 @@ def test_a_replica_signs_in(start, primary_kind, replica_kind):
     replica.configure("masterauth", "secret")
     replica.await_link()
     assert replica.call("GET", "k") == b"1"
+    assert replica.call("CLIENT", "KILL", "USER", "default") == 0
+    assert primary.call("CLIENT", "KILL", "USER", "default") == 0
+    assert primary.call("CLIENT", "KILL", "USER", "copier") == 1
 
 
 @each_pair
