@@ -7,13 +7,11 @@ import pytest
 from harness.resp import OK, Error, Null, read_reply
 from harness.wait import repeating, wait_until
 from replication.pairs import NO_PINGS
+from server import engine
 from server.clock import now_ms, wait_past
 from server.differential.draw import KEYS, Draw
 from server.differential.generator import FAMILIES, KEYED_FAMILIES, generate
 from server.engine import (
-    BLOCKS_ON_WORKERS,
-    SEVERAL_THREADS,
-    SHORT_BLOCKS_INLINE,
     SLOW_COMMAND,
     add_ballast,
     each_placement,
@@ -62,7 +60,9 @@ def test_what_is_left_unspecified_replays_as_it_fell(start, rng):
 
 
 def test_rolled_back_work_is_not_replayed(start, rng):
-    primary, replicas = with_both_replicas(start, *SEVERAL_THREADS, *SHORT_BLOCKS_INLINE)
+    primary, replicas = with_both_replicas(
+        start, *engine.SEVERAL_THREADS, *engine.SHORT_BLOCKS_INLINE
+    )
     client, d = primary.connect(), Draw(rng)
     keys = [*KEYS, *(b"key:%d" % i for i in range(3, 70))]
     for policy in ("abort", "partial", "adaptive"):
@@ -194,7 +194,7 @@ def field_step(rng):
 
 @pytest.mark.parametrize("most_packed", [128, 4, 0])
 def test_fields_that_expire_replay_on_a_replica_that_is_late(start, rng, most_packed):
-    primary = start("capr", "--hash-max-listpack-entries", most_packed, *BLOCKS_ON_WORKERS)
+    primary = start("capr", "--hash-max-listpack-entries", most_packed, *engine.BLOCKS_ON_WORKERS)
     replica = start("capr").follow(primary)
     client = primary.connect()
     with replica.frozen():
@@ -243,7 +243,9 @@ TRANSFER = """
 
 
 def test_replicas_equal_a_primary_after_concurrent_work_of_every_kind(start, rng):
-    primary, replicas = with_both_replicas(start, *SEVERAL_THREADS, *BLOCKS_ON_WORKERS)
+    primary, replicas = with_both_replicas(
+        start, *engine.SEVERAL_THREADS, *engine.BLOCKS_ON_WORKERS
+    )
     add_ballast(primary.client, cost=0.1)
     primary.call("XGROUP", "CREATE", "log", "g", "$", "MKSTREAM")
     mover, reader, auditor = primary.connect(), primary.connect(), replicas[0].connect()

@@ -4,11 +4,9 @@ import pytest
 
 from harness.resp import OK, Null
 from harness.wait import in_parallel, repeating
+from server import engine
 from server.clock import now_ms, wait_past
 from server.engine import (
-    BLOCKS_ON_WORKERS,
-    SEVERAL_THREADS,
-    SHORT_BLOCKS_INLINE,
     SLOW_COMMAND,
     add_ballast,
     each_placement,
@@ -117,7 +115,7 @@ def test_reclaiming_a_key_that_had_expired_before_the_watch_leaves_it(start_serv
 @each_policy
 @each_placement
 def test_an_optimistic_counter_loses_no_increment(start_server, placement, policy):
-    server = start_server(*SEVERAL_THREADS, *placement, "--txn-policy", policy)
+    server = start_server(*engine.SEVERAL_THREADS, *placement, "--txn-policy", policy)
     clients, increments = 6, 40
     assert server.connect().call("SET", "n", 0) == OK
 
@@ -135,7 +133,9 @@ def test_an_optimistic_counter_loses_no_increment(start_server, placement, polic
 
 @each_policy
 def test_a_write_while_the_block_runs_fails_it_rather_than_rolling_it_back(start_server, policy):
-    server = start_server(*SEVERAL_THREADS, *BLOCKS_ON_WORKERS, "--txn-policy", policy)
+    server = start_server(
+        *engine.SEVERAL_THREADS, *engine.BLOCKS_ON_WORKERS, "--txn-policy", policy
+    )
     watcher, writer = server.connect(), server.connect()
     add_ballast(watcher, cost=4)
     for _ in range(30):
@@ -149,7 +149,9 @@ def test_a_write_while_the_block_runs_fails_it_rather_than_rolling_it_back(start
 
 @each_policy
 def test_a_rollback_does_not_break_a_watch(start_server, policy):
-    server = start_server(*SEVERAL_THREADS, *SHORT_BLOCKS_INLINE, "--txn-policy", policy)
+    server = start_server(
+        *engine.SEVERAL_THREADS, *engine.SHORT_BLOCKS_INLINE, "--txn-policy", policy
+    )
     watcher, writer = server.connect(), server.connect()
     add_ballast(watcher, cost=0.05)
     block = [("INCR", "hot"), ("INCR", "watched"), *[SLOW_COMMAND] * 100]
