@@ -100,7 +100,7 @@ static void recover_at_commit(struct stm_txn *txn) {
     if (txn->attempt.recovery != RECOVER_REPAIR || txn->attempt.has_lapsed ||
         is_starved_by_clock(txn)) {
         run_recover(txn);
-    } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS) {
+    } else if (rollback(txn) > MOST_STEPS_UNDER_LOCKS || txn->attempt.program.has_long_steps) {
         contention_reserve(txn);
         txn_release_stripes(txn);
     }

@@ -273,6 +273,7 @@ struct stm_program {
     /* If not 0: the number of steps, and a promise that they pass nothing to each other but through
      * the map. Then a repair may run some again and leave later ones standing. */
     uint32_t independent_steps;
+    bool has_long_steps; /* so a repair reserves, and does not run under the commit's locks */
 
     enum stm_access access;
     enum stm_policy policy;

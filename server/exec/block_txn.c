@@ -186,6 +186,7 @@ struct stm_program block_txn_prepare(struct job *job, struct stm_txn *txn) {
         .context = job,
         /* The database and the protocol version do pass along, but depend on no data. */
         .independent_steps = (uint32_t)job->block.count,
+        .has_long_steps = job->block.has_worker_commands,
         .access = access_of(&job->block),
         .policy = (enum stm_policy)config_value(&job->config->txn_policy),
         .reserve_after = (uint32_t)config_value(&job->config->txn_reserve_after),

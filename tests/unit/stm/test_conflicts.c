@@ -13,6 +13,7 @@ struct script {
     void (*strike)(void);
     unsigned strikes;
     unsigned runs[STEPS];
+    unsigned runs_under_locks;
     int64_t seen[STEPS];
     unsigned rollbacks;
     struct stm_rollback last;
@@ -21,6 +22,7 @@ struct script {
 static enum stm_step_result script_step(void *context, struct stm_txn *txn, uint32_t index) {
     struct script *script = context;
     script->runs[index]++;
+    script->runs_under_locks += txn->attempt.holds_stripes;
     script->seen[index] = read_number(txn, index);
     write_number(txn, index, script->seen[index] + 1);
     if (index + 1 < STEPS)
@@ -90,6 +92,21 @@ static void adaptive_repairs_only_the_spoiled_step(void **state) {
     expect_redone((struct stm_program){.policy = STM_ADAPTIVE, .independent_steps = STEPS}, SPOILED,
                   SPOILED + 1);
     assert_int_equal(counter(STM_COUNT_REPAIRS), 1);
+}
+
+static void only_short_steps_are_repaired_under_locks(void **state) {
+    (void)state;
+    for (int are_long = 0; are_long <= 1; are_long++) {
+        fill();
+        struct script script = {overwrite, 1};
+        run_script(&script, (struct stm_program){.policy = STM_ADAPTIVE,
+                                                 .independent_steps = STEPS,
+                                                 .has_long_steps = are_long,
+                                                 .reserve_after = 100});
+        assert_int_equal(rival_read(SPOILED), 51);
+        assert_int_equal(script.runs_under_locks, !are_long);
+        assert_int_equal(counter(STM_COUNT_RESERVATIONS), are_long);
+    }
 }
 
 static void an_insert_spoils_the_read_of_an_absent_key(void **state) {
@@ -307,6 +324,7 @@ int main(void) {
         engine_test(partial_redoes_from_the_spoiled_read),
         engine_test(adaptive_is_partial_when_steps_share_state),
         engine_test(adaptive_repairs_only_the_spoiled_step),
+        engine_test(only_short_steps_are_repaired_under_locks),
         engine_test(an_insert_spoils_the_read_of_an_absent_key),
         engine_test(a_key_that_expires_before_the_commit_is_read_again),
         engine_test(a_flush_spoils_the_reads_of_keys_that_existed),
