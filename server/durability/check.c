@@ -8,6 +8,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "base/mem.h"
 #include "server/config/settings.h"
 #include "server/durability/recovery.h"
 #include "server/host/clock.h"
@@ -123,13 +124,37 @@ static int keep_cutting(const struct checker *checker, struct log_end end) {
     return error;
 }
 
-static int repair(struct checker *checker, struct log_end end) {
-    int error = keep_cutting(checker, end);
-    for (uint32_t number = checker->log.manifest.last; error == 0 && number > end.file; number--) {
+/* The files of records that the manifest names after the faulty one. */
+struct later_files {
+    uint32_t *numbers;
+    size_t count;
+    int error;
+};
+
+/* It goes by the folder's listing, since a manifest can name billions that are not there. */
+static struct later_files find_later_files(const struct log_folder *log, uint32_t faulty) {
+    struct dirent **entries;
+    int count = scandirat(log->fd, ".", &entries, NULL, NULL);
+    if (count < 0)
+        return (struct later_files){.error = errno};
+    struct later_files later = {mem_alloc(((size_t)count + 1) * sizeof *later.numbers)};
+    for (int i = 0; i < count; i++) {
+        uint32_t number = (uint32_t)strtoul(entries[i]->d_name, NULL, 10);
+        if (number > faulty && number <= log->manifest.last &&
+            strcmp(entries[i]->d_name, log_name(number, PART_RECORDS).text) == 0)
+            later.numbers[later.count++] = number;
+        free(entries[i]);
+    }
+    free(entries);
+    return later;
+}
+
+static int repair(struct checker *checker, struct log_end end, const struct later_files *later) {
+    int error = later->error ? later->error : keep_cutting(checker, end);
+    for (size_t i = 0; error == 0 && i < later->count; i++) {
         char name[NAME_BYTES];
-        name_cutting(checker, number, name);
-        error = disk_rename(checker->log.fd, log_name(number, PART_RECORDS).text, name);
-        error = error == ENOENT ? 0 : error;
+        name_cutting(checker, later->numbers[i], name);
+        error = disk_rename(checker->log.fd, log_name(later->numbers[i], PART_RECORDS).text, name);
     }
     int fd;
     error = error ? error : disk_sync_folder(checker->log.fd);
@@ -139,16 +164,17 @@ static int repair(struct checker *checker, struct log_end end) {
     return error;
 }
 
-static bool deal_with_fault(struct checker *checker, struct log_end end) {
+static bool deal_with_fault(struct checker *checker, struct log_end end,
+                            const struct later_files *later) {
     uint64_t bytes = end.file_bytes - end.offset;
-    for (uint32_t number = checker->log.manifest.last; number > end.file; number--)
-        bytes += log_folder_part_bytes(&checker->log, number, PART_RECORDS);
+    for (size_t i = 0; i < later->count; i++)
+        bytes += log_folder_part_bytes(&checker->log, later->numbers[i], PART_RECORDS);
     if (!checker->repairs) {
         printf("  %s would keep those, and drop the %" PRIu64 " bytes that follow.\n",
                end.verdict == LOG_TORN ? "The next start" : "capr-kvd --repair-data", bytes);
         return end.verdict == LOG_TORN;
     }
-    int error = repair(checker, end);
+    int error = repair(checker, end, later);
     if (error)
         printf("  The repair failed: %s\n", strerror(error));
     else
@@ -175,7 +201,10 @@ static bool check_records(struct checker *checker) {
     if (end.verdict != LOG_TORN && end.verdict != LOG_DAMAGED)
         return false;
     printf("  %" PRIu64 " whole transactions come before that.\n", count);
-    return deal_with_fault(checker, end);
+    struct later_files later = find_later_files(&checker->log, end.file);
+    bool can_start = deal_with_fault(checker, end, &later);
+    free(later.numbers);
+    return can_start;
 }
 
 static bool check_log(struct checker *checker, int home) {

@@ -75,6 +75,19 @@ def test_a_short_file_in_the_middle_is_damage(logged):
     assert logged.start().call("DBSIZE") == 9
 
 
+def test_a_manifest_that_names_billions_of_files_is_checked_and_repaired(logged):
+    folder = logged.path / "capr-log"
+    (folder / "manifest").write_text(
+        "capr-kvd log, format 1\nfiles 1 4000000000\nstart 32\ncheck ff3f956e9b45abfd\n"
+    )
+    (folder / "3000000000.log").write_bytes(b"later")
+    check = logged.tool("--check-data")
+    assert (check.returncode, "drop the 5 bytes" in check.stdout) == (1, True)
+    assert logged.tool("--repair-data").returncode == 0
+    assert list(logged.files("**/*.cut-*").values()) == [b"later"]
+    assert logged.start().call("DBSIZE") == 10
+
+
 def test_each_file_is_missed_and_each_version_is_checked(logged):
     folder = logged.path / "capr-log"
     for name in ("manifest", "000001.rdb", "000001.log"):
