@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "base/buffer.h"
 #include "base/mem.h"
 #include "server/host/log.h"
 #include "server/net/roll_call.h"
@@ -14,6 +15,13 @@ enum {
 struct holder {
     struct client_card *card;
     size_t bytes;
+};
+
+/* What the log says of a client. Its card may be gone by then. */
+struct evicted {
+    uint64_t id;
+    size_t bytes;
+    char address[ADDRESS_TEXT_BYTES];
 };
 
 static size_t bytes_of(const struct client_card *card) {
@@ -47,8 +55,8 @@ static int largest_first(const void *a, const void *b) {
     return (first < second) - (first > second);
 }
 
-/* Those that cannot be evicted still count. Returns how many it has marked. */
-static size_t mark_largest(struct client_list *clients, size_t limit) {
+/* Those that cannot be evicted still count. It adds a `struct evicted` for each that it marks. */
+static void mark_largest(struct client_list *clients, size_t limit, struct buffer *marked) {
     struct holder *holders = mem_alloc(clients->count * sizeof *holders);
     size_t count = 0;
     size_t total = 0;
@@ -60,28 +68,38 @@ static size_t mark_largest(struct client_list *clients, size_t limit) {
     }
     qsort(holders, count, sizeof *holders, largest_first);
 
-    size_t marked = 0;
-    for (; marked < count && total > limit; marked++) {
-        struct client_card *card = holders[marked].card;
-        log_warning("Closing client id=%" PRIu64 " addr=%s, which holds %zu bytes, for "
-                    "maxmemory-clients",
-                    card->id, card->address, holders[marked].bytes);
-        total -= holders[marked].bytes;
+    for (size_t i = 0; i < count && total > limit; i++) {
+        struct client_card *card = holders[i].card;
+        struct evicted evicted = {card->id, holders[i].bytes};
+        memcpy(evicted.address, card->address, sizeof evicted.address);
+        buffer_append(marked, &evicted, sizeof evicted);
+        total -= holders[i].bytes;
         client_list_remove_locked(clients, card);
         card->is_evicted = true;
         card->is_killed = true;
     }
     free(holders);
-    return marked;
+}
+
+/* Not under the list's mutex: the log may be slow, and every loop takes that. */
+static void log_evicted(const struct buffer *marked) {
+    const struct evicted *evicted = (const struct evicted *)marked->data;
+    for (size_t i = 0; i < marked->len / sizeof *evicted; i++)
+        log_warning("Closing client id=%" PRIu64 " addr=%s, which holds %zu bytes, for "
+                    "maxmemory-clients",
+                    evicted[i].id, evicted[i].address, evicted[i].bytes);
 }
 
 void clients_evict(struct server_facts *facts) {
     size_t limit = limit_of(&facts->config->memory);
     if (limit == 0 || clients_bytes(&facts->clients) <= limit)
         return;
+    struct buffer marked = {0};
     pthread_mutex_lock(&facts->clients.mutex);
-    size_t marked = mark_largest(&facts->clients, limit);
+    mark_largest(&facts->clients, limit, &marked);
     pthread_mutex_unlock(&facts->clients.mutex);
-    if (marked)
+    log_evicted(&marked);
+    if (marked.len)
         roll_call_announce_kills(facts->hub);
+    buffer_free(&marked);
 }

@@ -17,6 +17,7 @@ from harness.programs import works
 from harness.resp import OK
 from harness.server import CAPR_KVD, READY, Server, free_port
 from harness.settings import PATIENCE_S, SANITIZED
+from harness.wait import wait_until
 
 LINE = re.compile(r"\d+:M \d\d \w{3} \d{4} \d\d:\d\d:\d\d\.\d{3} [.*#-] \S.*")
 
@@ -72,6 +73,23 @@ def test_the_log_file_follows_rotation_and_the_level(tmp_path):
     assert [line for line in rest if " # " not in line] == []
     assert "Shutting down on SIGTERM" in log.read_text()
     assert all(LINE.fullmatch(line) for line in log.read_text().splitlines())
+
+
+def test_a_stalled_log_of_an_eviction_holds_up_no_other_client(tmp_path):
+    log = tmp_path / "log"
+    flags = ("--bind", "127.0.0.1", "--logfile", "log", "--loglevel", "warning")
+    with daemon(tmp_path, *flags) as client:
+        log.unlink()
+        os.mkfifo(log)  # the next line waits for a reader
+        with Client(int(client.info("server")["tcp_port"])) as large:
+            large.queue([("SET", "k", b"x" * 2_000_000)])
+            try:
+                client.configure("maxmemory-clients", "1mb")
+                wait_until(lambda: client.info("clients")["connected_clients"] == "1", "it is cut")
+            finally:
+                reader = os.open(log, os.O_RDONLY | os.O_NONBLOCK)
+    with os.fdopen(reader) as lines:
+        assert re.search(r"Closing client id=\d+ addr=127.* maxmemory-clients", lines.read())
 
 
 def test_a_users_text_stays_on_one_line_of_the_log(tmp_path, start_server):
