@@ -61,8 +61,9 @@ void stm_release_scratch(struct stm_txn *txn) {
     txn_release_scratch(txn);
 }
 
+/* Not _longjmp(), which TSan does not follow: its record of the stack would grow without end. */
 void txn_leave_step(struct stm_txn *txn) {
-    _longjmp(txn->conflict, 1);
+    longjmp(txn->conflict, 1);
 }
 
 void txn_leave_for_worker(struct stm_txn *txn) {

@@ -17,7 +17,7 @@ enum {
 
 void vm_stop(struct vm *vm, enum vm_stop why) {
     vm->stop = why;
-    _longjmp(vm->escape, 1);
+    longjmp(vm->escape, 1);
 }
 
 static void *allocate(void *context, void *block, size_t old_size, size_t new_size) {

@@ -88,7 +88,7 @@ static void return_to_checkpoint(struct capr_stm_txn *txn, uint32_t index) {
 
 void transaction_fail(struct capr_stm_txn *txn, enum capr_stm_status failure) {
     txn->run.failure = failure;
-    _longjmp(txn->on_failure, 1);
+    longjmp(txn->on_failure, 1);
 }
 
 static enum stm_step_result run_to_next_checkpoint(struct capr_stm_txn *txn) {

@@ -11,6 +11,7 @@ add_custom_command(OUTPUT ${cjson}
   DEPENDS ${renames} ${lua5.1-cjson_ARCHIVE})
 
 # A copy of Lua that calls number_text.c and long_text.c in place of a few of libc's functions.
+# It also jumps with longjmp(), the only spelling that TSan follows.
 set(renames ${CMAKE_CURRENT_SOURCE_DIR}/lua_hooks.txt)
 set(lua ${CMAKE_CURRENT_BINARY_DIR}/liblua-hooked.a)
 add_custom_command(OUTPUT ${lua}
