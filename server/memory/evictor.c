@@ -6,6 +6,7 @@
 #include "server/commands/record.h"
 #include "server/exec/hub.h"
 #include "server/exec/pause.h"
+#include "server/values/value.h"
 
 enum {
     /* It makes a little more room than it must, so that the next few writes need none. */
@@ -64,15 +65,28 @@ static void announce(struct evictor *evictor, const struct stm_victim *victim) {
         events_stage(effects, "evicted", &key);
 }
 
+/* A large value stops counting before its key is seen to be gone, or another evictor would make the
+ * same room again while this one is freeing it. Returns the bytes to count again afterwards. */
+static size_t write_off(const struct stm_entry *entry) {
+    if (stm_entry_object(entry) == NULL && entry->size < GAUGE_DRIFT_BYTES)
+        return 0;
+    size_t bytes = value_memory_bytes(entry, VALUE_USUAL_SAMPLES);
+    ledger_add(LEDGER_EVICTED, bytes);
+    return bytes;
+}
+
 /* Returns false if it was refused. The server's role is checked under the lock, since whoever
  * changes that passes through every stripe. */
-static bool try_candidate(struct evictor *evictor, const struct candidate *candidate) {
+static bool try_candidate(struct evictor *evictor, const struct candidate *candidate,
+                          int64_t target_bytes) {
     struct stm_victim victim = {candidate->db, candidate->hash};
     struct stm_txn *txn = stm_evict_begin(evictor->engine, &victim);
     if (txn == NULL)
         return false;
     bool evicts = victim.entry && evictor_is_allowed(evictor->facts) &&
+                  gauge_read(&evictor->gauge) > target_bytes &&
                   candidates_confirm(&evictor->candidates, candidate, victim.entry);
+    size_t written_off = evicts ? write_off(victim.entry) : 0;
     if (evicts) {
         stm_evict(txn, &victim);
         announce(evictor, &victim);
@@ -82,6 +96,8 @@ static bool try_candidate(struct evictor *evictor, const struct candidate *candi
     stm_short_end(txn);
     if (evicts)
         limbo_release(evictor->limbo, victim.entry);
+    if (written_off)
+        ledger_subtract(LEDGER_EVICTED, written_off);
     return true;
 }
 
@@ -101,7 +117,7 @@ static enum eviction_outcome evict_down_to(struct evictor *evictor, int64_t targ
             candidates_take(&evictor->candidates, evictor->engine, settings, &candidate);
         if (search != CANDIDATE_FOUND)
             return search == CANDIDATE_NONE ? EVICTION_EXHAUSTED : EVICTION_BLOCKED;
-        if (try_candidate(evictor, &candidate))
+        if (try_candidate(evictor, &candidate, target_bytes))
             refusals = 0;
         else if (!candidates_pass_over(&evictor->candidates) && ++refusals == MOST_REFUSED_POOLS)
             return EVICTION_BLOCKED;

@@ -124,12 +124,9 @@ def test_a_lowered_limit_is_reached_with_no_further_request(server, client):
 
 
 def test_a_large_collection_makes_room_while_it_is_being_freed(client):
-    small = names("small", 100)
-    fill(client, small, "EX", 10_000)
+    """Nothing else may be evicted, so the write would be refused if it still counted."""
     run_all(client, (("RPUSH", "large", *[VALUE] * 10) for _ in range(400)), 1)
     client.call("EXPIRE", "large", 1000)
-    client.configure("maxmemory-samples", 64)
-    client.call("DEL", *small[40:])
     bound(client, -8 * MB, "volatile-ttl")
     assert client.call("SET", "key", 1) == OK
     assert client.call("EXISTS", "large") == 0
