@@ -68,8 +68,8 @@ def test_others_go_on_while_endless_scripts_hold_every_worker(start_server):
     server = start_server("--txn-workers", 1)
     client = server.connect()
     runners = [start_script(server, "EVAL", ENDLESS, 0) for _ in range(3)]
+    wait_until(lambda: figure(client, "worker_threads") == 4, "there is a spare worker")
     assert client.call("EVAL", "redis.call('SET', 'k', 1) return redis.call('DBSIZE')", 0) == 1
-    assert figure(client, "worker_threads") == 4
 
     for left, oldest in enumerate(runners):
         assert client.call("SCRIPT", "KILL") == OK
