@@ -1,6 +1,7 @@
 """The images that the tests with containers share, each made once.
 
-CAPR_BASE_IMAGE  a base image to use instead of making one, which saves most of the time on a rerun
+CAPR_BASE_IMAGE   a base image to use instead of making one, which saves most of the time on a rerun
+CAPR_WHOLE_IMAGE  if set, the server is compiled in the image, as for a user; that takes minutes
 """
 
 import os
@@ -12,16 +13,15 @@ import pytest
 
 from harness.containers import DOCKER_DIR, Project
 from harness.programs import run, works
-from harness.settings import SANITIZED, SERVER_ARGS
-
-# It compiles in a third of the time, and every other test has the optimised server.
-UNOPTIMISED = ("--build-arg", "CFLAGS=-O0", "--build-arg", "LTO=OFF")
+from harness.settings import BUILD_DIR, SANITIZED, SERVER_ARGS
 
 
 @pytest.fixture(scope="session")
 def docker():
     if SANITIZED or SERVER_ARGS:
-        pytest.skip("containers have their own build and flags, so the plain run covers them")
+        pytest.skip(
+            "containers have their own flags and no sanitizer, so the plain run covers them"
+        )
     if not works("docker", "info"):
         pytest.skip("Docker is not installed, or not running")
 
@@ -47,15 +47,31 @@ def compose_command(docker):
     pytest.skip("Docker Compose is not installed")
 
 
+def build_with_our_programs(tag, base_image, folder):
+    """The Dockerfile's last stage, given the build under test in place of its first."""
+    run(DOCKER_DIR / "stage", BUILD_DIR, folder / "staged")
+    last_stage = (DOCKER_DIR / "Dockerfile").read_text().rpartition("FROM ${BASE_IMAGE}")[2]
+    (folder / "Dockerfile").write_text(
+        f"FROM {base_image}" + last_stage.replace("--from=build /", "")
+    )
+    run("docker", "build", "--force-rm", "--tag", tag, folder)
+
+
 @pytest.fixture(scope="session")
-def images(compose_command, base_image):
+def images(compose_command, base_image, tmp_path_factory):
     """Their names, as the variables that the compose files read."""
     suffix = uuid.uuid4().hex[:8]
     built = {"CAPR_IMAGE": f"capr-test-server-{suffix}", "PEERS_IMAGE": f"capr-test-peers-{suffix}"}
     images = built | {"BASE_IMAGE": base_image}
     try:
         demo = Project(compose_command, images, ".", [])
-        demo.compose("build", "--force-rm", "--parallel", *UNOPTIMISED, "capr-kvd", "redis")
+        demo.compose("build", "--force-rm", "redis")
+        if os.environ.get("CAPR_WHOLE_IMAGE"):
+            demo.compose("build", "--force-rm", "capr-kvd")
+        else:
+            build_with_our_programs(
+                built["CAPR_IMAGE"], base_image, tmp_path_factory.mktemp("image")
+            )
         yield images
     finally:
         works("docker", "rmi", *built.values())
