@@ -3,6 +3,7 @@
 CAPR_BUILD_DIR    the build folder (default: build/ in the repository)
 CAPR_SERVER_ARGS  flags for every capr-kvd that the run starts; a test's own flags win
 CAPR_SEED         the seed of the random tests
+CAPR_EFFORT       how long the longest of them go on, as a multiple of the usual
 """
 
 import os
@@ -15,6 +16,7 @@ SHARED_DATA = REPOSITORY.parent / "shared"
 BUILD_DIR = Path(os.environ.get("CAPR_BUILD_DIR") or REPOSITORY / "build").resolve()
 SERVER_ARGS = tuple(shlex.split(os.environ.get("CAPR_SERVER_ARGS", "")))
 SEED = int(os.environ.get("CAPR_SEED") or 1)
+EFFORT = int(os.environ.get("CAPR_EFFORT") or 1)
 
 # How long a test waits for anything. Only a failing test waits this long.
 PATIENCE_S = 60.0

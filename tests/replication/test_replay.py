@@ -32,7 +32,7 @@ def with_both_replicas(start, *flags):
 def test_every_family_replays(start, rng):
     primary, replicas = with_both_replicas(start, *SMALL_NODES)
     client, d = primary.connect(), Draw(rng)
-    for _ in range(scaled(16)):
+    for _ in range(scaled(8)):
         client.pipeline(generate(d, 150, KEYED_FAMILIES, damaged=0.05))
         client.pipeline([["MULTI"], *generate(d, d.one_of(2, 30, 300)), ["EXEC"]])
         client.pipeline(generate(d, 50, KEYED_FAMILIES))

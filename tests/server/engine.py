@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import pytest
 
 from harness.resp import OK
-from harness.settings import PATIENCE_S, SANITIZED
+from harness.settings import EFFORT, PATIENCE_S, SANITIZED
 
 POLICIES = ("abort", "partial", "adaptive")
 
@@ -52,14 +52,14 @@ class Counters:
 
 def scaled(repetitions):
     """Fewer under a sanitizer, where work on every stripe of the map is far slower."""
-    return max(1, repetitions // 4) if SANITIZED else repetitions
+    return EFFORT * (max(1, repetitions // 4) if SANITIZED else repetitions)
 
 
 def rounds_until_rolled_back(client, rollbacks, at_least=1):
     """Counts rounds, from 0, until there have been that many rollbacks since the first."""
     rollbacks, at_least = scaled(rollbacks), scaled(at_least)
     start = Counters.read(client)
-    deadline = time.monotonic() + PATIENCE_S
+    deadline = time.monotonic() + EFFORT * PATIENCE_S
     done = 0
     while (seen := (Counters.read(client) - start).rollbacks) < rollbacks or done < at_least:
         assert seen >= rollbacks or time.monotonic() < deadline, (

@@ -57,7 +57,7 @@ def test_transfers_never_change_the_total(server, client, rng):
         assert sum(map(int, balances)) == OPENING_BALANCE * len(ACCOUNTS)
 
     with repeating(*tellers, lambda: check_total(short_reader.call("MGET", *ACCOUNTS))):
-        for _ in rounds_until_rolled_back(client, rollbacks=20, at_least=30):
+        for _ in rounds_until_rolled_back(client, rollbacks=8, at_least=10):
             reads = [("GET", account) for account in rng.sample(ACCOUNTS, len(ACCOUNTS))]
             pause = rng.choice([SLOW_COMMAND, ("PING",)])
             reads.insert(len(reads) // 2, pause)

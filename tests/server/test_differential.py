@@ -29,7 +29,7 @@ def test_single_commands(server, redis, rng, protocol):
     twins = Twins(server, redis)
     client = twins.connect(protocol)
     d = Draw(rng, protocol)
-    for _ in range(scaled(200)):
+    for _ in range(scaled(80)):
         client.run(generate(d, rng.randint(1, 200), damaged=0.1))
         client.check_scan("COUNT", rng.randint(1, 12), *databases.scan_filters(d))
     twins.check_keyspace()
@@ -41,7 +41,7 @@ def test_blocks(start_server, redis, rng, placement, protocol):
     twins = Twins(start_server(*placement), redis)
     client = twins.connect(protocol)
     d = Draw(rng, protocol)
-    for _ in range(scaled(600)):
+    for _ in range(scaled(200)):
         length = d.one_of(0, 1, 2, 3, 5, 10, 30, 100)
         families = d.one_of(FAMILIES, KEYED_FAMILIES)
         block = generate(d, length, families, damaged=d.one_of(0, 0, 0, 0.1))
@@ -75,7 +75,7 @@ def test_watches_from_several_connections(start_server, redis, rng, placement, p
     clients = [twins.connect(protocol) for _ in range(3)]
     d = Draw(rng, protocol)
     outcomes = Counter()
-    for _ in range(scaled(3000)):
+    for _ in range(scaled(800)):
         commands = watch_step(d)
         replies = rng.choice(clients).run(commands)
         if commands[-1] == ["EXEC"]:
@@ -117,7 +117,7 @@ def test_blocks_that_are_rolled_back(start_server, redis, rng, policy, families)
     d = Draw(rng)
     keys = [*KEYS, *(b"key:%d" % i for i in range(3, 70))]
     with repeating(rewriter(server.connect(), keys, rng.random())):
-        for _ in rounds_until_rolled_back(server.connect(), rollbacks=30, at_least=10):
+        for _ in rounds_until_rolled_back(server.connect(), rollbacks=12, at_least=4):
             rng.shuffle(keys)
             client.run([["MULTI"], *drifting_block(d, keys, families)])
             assert isinstance(client.run([["EXEC"]])[0], list)

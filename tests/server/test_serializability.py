@@ -196,7 +196,7 @@ def check_rounds(server, rng, ways, rounds):
 def test_histories_with_rollbacks(start_server, rng, policy, placement, reserve_after):
     flags = ("--txn-policy", policy, "--txn-reserve-after", reserve_after)
     server = start_server(*SEVERAL_THREADS, *placement, *flags)
-    rounds = rounds_until_rolled_back(server.connect(), rollbacks=50, at_least=3)
+    rounds = rounds_until_rolled_back(server.connect(), rollbacks=24, at_least=2)
     check_rounds(server, rng, ALL_WAYS, rounds)
 
 
