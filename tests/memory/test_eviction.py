@@ -26,9 +26,16 @@ CHOICES = ("lru", "lfu", "random")
 
 
 def start_afresh(client):
+    """Nothing is evicted until a flush's keys are all freed, so an eviction shows that they are."""
+
+    def evicts():
+        squeeze(client)
+        return client.call("EXISTS", "probe") == 0
+
     unbound(client)
-    assert client.call("FLUSHALL") == OK
-    wait_until(lambda: number(client, "used_memory_dataset") < MB, "the keys are freed")
+    assert client.pipeline([("FLUSHALL",), ("SET", "probe", 1)]) == [OK, OK]
+    wait_until(evicts, "the keys are freed")
+    client.call("CONFIG", "RESETSTAT")
 
 
 def squeeze(client, policy="allkeys-lru"):
@@ -42,7 +49,6 @@ def test_every_policy_keeps_to_the_limit_and_to_its_keys(client):
     lasting, timed = names("lasting", 100), names("timed", 600)
     for policy in (*(f"{s}-{c}" for s in ("allkeys", "volatile") for c in CHOICES), "volatile-ttl"):
         start_afresh(client)
-        client.call("CONFIG", "RESETSTAT")
         client.call("SELECT", 3)
         fill(client, lasting)
         limit = bound(client, MB // 2, policy)
