@@ -75,13 +75,16 @@ def test_watches_from_several_connections(start_server, redis, rng, placement, p
     clients = [twins.connect(protocol) for _ in range(3)]
     d = Draw(rng, protocol)
     outcomes = Counter()
-    for _ in range(scaled(800)):
+    wanted = {list, Null, Error}
+    for step in range(scaled(100_000)):
+        if step >= scaled(800) and wanted <= set(outcomes):
+            break
         commands = watch_step(d)
         replies = rng.choice(clients).run(commands)
         if commands[-1] == ["EXEC"]:
             outcomes[type(replies[-1])] += 1
     twins.check_keyspace()
-    assert all(outcomes[kind] > 0 for kind in (list, Null, Error)), outcomes
+    assert wanted <= set(outcomes), outcomes
 
 
 def rewriter(client, keys, seed):
