@@ -12,11 +12,15 @@ enum {
     KEPT_ELEMENTS = 8192,
 };
 
-static struct item **first_slot(const struct workspace *workspace, const struct stm_key *key) {
+/* A slot of the index has its item's address here, and the top of the key's hash above it, so that
+ * a probe passes other items without loading them. */
+static const uint64_t ADDRESS_MASK = (UINT64_C(1) << 48) - 1;
+
+static uint64_t *first_slot(const struct workspace *workspace, const struct stm_key *key) {
     return &workspace->index[(key->hash + key->db) & (workspace->index_capacity - 1)];
 }
 
-static struct item **next_slot(const struct workspace *workspace, struct item **slot) {
+static uint64_t *next_slot(const struct workspace *workspace, uint64_t *slot) {
     return ++slot == workspace->index + workspace->index_capacity ? workspace->index : slot;
 }
 
@@ -27,26 +31,31 @@ struct item *workspace_find(const struct workspace *workspace, const struct stm_
     struct item *newest = workspace->items; /* most writes follow the key's first read */
     if (key_equal(&newest->reader.key, key) && newest->kind == kind)
         return newest;
-    for (struct item **slot = first_slot(workspace, key); *slot;
-         slot = next_slot(workspace, slot)) {
-        if (key_equal(&(*slot)->reader.key, key) && (*slot)->kind == kind)
-            return *slot;
+    for (uint64_t *slot = first_slot(workspace, key); *slot; slot = next_slot(workspace, slot)) {
+        if ((*slot ^ key->hash) > ADDRESS_MASK)
+            continue;
+        struct item *item = (struct item *)(uintptr_t)(*slot & ADDRESS_MASK);
+        if (key_equal(&item->reader.key, key) && item->kind == kind)
+            return item;
     }
     return NULL;
 }
 
 static void index_item(struct workspace *workspace, struct item *item) {
-    struct item **slot = first_slot(workspace, &item->reader.key);
+    assert((uintptr_t)item <= ADDRESS_MASK);
+    uint64_t *slot = first_slot(workspace, &item->reader.key);
     while (*slot)
         slot = next_slot(workspace, slot);
-    *slot = item;
+    *slot = (item->reader.key.hash & ~ADDRESS_MASK) | (uintptr_t)item;
 }
 
+/* Not by calloc(), which hands a large block's pages back to the kernel. Each would then fault when
+ * it is probed, and again when it is written, which interrupts every other core. */
 __attribute__((noinline)) static void grow_index(struct workspace *workspace) {
     free(workspace->index);
     workspace->index_capacity =
         workspace->index_capacity ? workspace->index_capacity * 4 : MIN_INDEX_SLOTS;
-    workspace->index = mem_alloc_zeroed(workspace->index_capacity, sizeof *workspace->index);
+    workspace->index = mem_alloc_lines(workspace->index_capacity * sizeof *workspace->index);
     for (struct item *item = workspace->items; item; item = item->older)
         index_item(workspace, item);
 }
@@ -189,9 +198,9 @@ static void clear_index(struct workspace *workspace) {
         return;
     }
     for (const struct item *item = workspace->items; item; item = item->older) {
-        for (struct item **slot = first_slot(workspace, &item->reader.key); *slot;
+        for (uint64_t *slot = first_slot(workspace, &item->reader.key); *slot;
              slot = next_slot(workspace, slot))
-            *slot = NULL;
+            *slot = 0;
     }
 }
 

@@ -63,7 +63,7 @@ struct workspace {
     struct arena arena;
     struct item *items; /* newest first */
     size_t item_count;
-    struct item **index; /* open addressing */
+    uint64_t *index; /* open addressing */
     size_t index_capacity;
 
     size_t version_count;
