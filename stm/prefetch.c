@@ -37,7 +37,7 @@ static void prefetch_entries(struct stm_thread *thread, const struct stm_key *ke
 
 void stm_prefetch_soon(const struct stm_map *map, uint32_t db, uint64_t hash) {
     __builtin_prefetch(&map->stripes[stripe_of(hash)], 1);
-    __builtin_prefetch(&map_space(map, db)->tables[stripe_of(hash)]);
+    table_prefetch(&map_space(map, db)->tables[stripe_of(hash)], tag_of(hash));
 }
 
 void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t count) {

@@ -107,7 +107,7 @@ void stm_thread_wait(struct stm_thread *thread);
  * Only `hash` and `db` are used. It never waits. */
 void stm_prefetch(struct stm_thread *thread, const struct stm_key *keys, size_t count);
 
-/* The same for one key that is wanted at once: it starts only the misses that need no other. */
+/* The same for one key that is wanted at once. It takes no lock, and so stops at the slot. */
 void stm_prefetch_soon(const struct stm_map *map, uint32_t db, uint64_t hash);
 
 /* ---- Reads and writes ---- */
