@@ -18,6 +18,7 @@ KEYS = 1_000_000
 CLIENTS = 50
 PILOT_CPU_SECONDS = 0.1  # ten ticks of the kernel's accounting
 PILOT_BATCHES = 5_000
+STARVED_SECONDS = 240  # without reservations a script commits only by luck, which can take minutes
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,7 @@ class Policies:
     def sample(self, bench: Bench, contender: str) -> Sample:
         policy = f"--txn-policy {contender} --txn-reserve-after 0"
         with bench.serve(CAPR_KVD, flags=policy) as server:
-            return _throughput(bench.load(server, self.flags))
+            return _throughput(bench.load(server, f"{self.flags} --timeout {STARVED_SECONDS}"))
 
 
 @dataclass(frozen=True)
