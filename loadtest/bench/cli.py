@@ -46,8 +46,10 @@ def parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def build() -> Path:
-    if subprocess.run([REPOSITORY / "scripts" / "build"], stdout=sys.stderr).returncode != 0:
-        raise BenchError("the build failed")
+    for script, *arguments in (("install-deps", "bench"), ("build",)):
+        command = [str(REPOSITORY / "scripts" / script), *arguments]
+        if subprocess.run(command, stdout=sys.stderr).returncode != 0:
+            raise BenchError(f"scripts/{script} failed")
     return REPOSITORY / "build"
 
 
