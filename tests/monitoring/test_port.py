@@ -126,14 +126,14 @@ def test_idle_connections_are_limited_in_number_and_then_dropped(server, web):
     with ExitStack() as stack:
         first = stack.enter_context(web.connect())
         first.sendall(b"GET / HT")
-        for _ in range(300):
-            last = stack.enter_context(web.connect())
+        *silent, last = (stack.enter_context(web.connect()) for _ in range(300))
         wait_until(lambda: descriptors_of(server) > before + 100, "many have been accepted")
         assert server.connect().call("DBSIZE") == 0
 
         last.sendall(HEALTH_REQUEST)
         assert last.recv(12) == b"HTTP/1.1 200"
-        assert select.select([first], [], [], 0)[0], "the last was served with the first still open"
+        # Not `first` alone: its silence counts from when its bytes were read, which may be later.
+        assert select.select([first, *silent], [], [], 0)[0], "none was dropped to serve the last"
         assert first.recv(1) == b""
 
 
