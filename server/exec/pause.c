@@ -70,6 +70,10 @@ void pause_for_failover(struct hub *hub, bool is_on) {
     pthread_mutex_unlock(&state.mutex);
 }
 
+bool pause_is_for_failover(void) {
+    return state.is_failing_over;
+}
+
 static bool may_replicate(const struct command *command) {
     return command_publishes(command) ||
            ((command->flags & (CMD_WRITE | CMD_SCRIPT)) && !(command->flags & CMD_READONLY));

@@ -24,6 +24,7 @@ void pause_settle(struct stm_map *map, uint64_t count);
 
 /* It holds writes whatever CLIENT PAUSE and UNPAUSE do. */
 void pause_for_failover(struct hub *hub, bool is_on);
+bool pause_is_for_failover(void);
 
 bool pause_holds_writes(void);
 bool pause_screen(struct session *session, const struct request *request);

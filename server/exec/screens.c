@@ -22,6 +22,9 @@ void screens_refuse(struct session *session, const struct request *request, cons
 
 /* Queueing takes memory, whatever the command. */
 static bool screen_conditions(struct session *session, const struct request *request) {
+    /* The server is a replica before the failover has succeeded, and may yet be primary again. */
+    if (pause_is_for_failover() && pause_screen(session, request))
+        return true;
     uint32_t flags = request->command->flags;
     uint32_t lacking = ~flags;
     if (session->queue && multi_is_exec(request->command)) {

@@ -214,6 +214,22 @@ def test_a_failover_that_cannot_finish_lets_writes_go_on(start):
     replica.assert_equals(primary)
 
 
+def test_a_write_waits_even_while_the_primary_is_offering_its_place(start):
+    primary = start("capr")
+    replica = start("capr").follow(primary)
+    client = primary.connect()
+    with replica.frozen():
+        target = ("TO", "127.0.0.1", replica.port)
+        assert primary.call("FAILOVER", *target, "TIMEOUT", 1, "FORCE") == OK
+        wait_until(lambda: primary.info("role") == "slave", "it follows the replica")
+        assert primary.info("master_failover_state") == "failover-in-progress"
+        client.send("INCR", "k")
+        assert client.is_silent(0.05)
+        assert primary.call("FAILOVER", "ABORT") == OK
+        assert client.read() == 1
+    replica.assert_equals(primary)
+
+
 @each_pair
 def test_a_replica_signs_in(start, primary_kind, replica_kind):
     primary = start(primary_kind)
