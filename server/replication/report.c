@@ -105,7 +105,9 @@ static void write_replication(struct node *node, struct buffer *text) {
     if (primary.port >= 0)
         write_link(node, &primary, timeline.end, text);
     write_feeds(node, text);
-    report_text(text, "master_failover_state", failover_states[node->failover_state]);
+    /* As a bare subscript, GCC 12 would read the atomic with a plain load. */
+    enum failover_state failover = node->failover_state;
+    report_text(text, "master_failover_state", failover_states[failover]);
     write_timeline(node, &timeline, text);
 }
 
