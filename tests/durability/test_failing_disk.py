@@ -56,19 +56,19 @@ def test_nothing_unlogged_is_shown_and_the_rest_is_served(home, new_home, troubl
 
 @pytest.mark.parametrize("inline_commands", [0, 64])
 def test_a_logged_key_is_read_although_it_shares_a_lock_with_an_unlogged_one(home, inline_commands):
-    """About ten of the keys share one. Two unlogged keys on one lock do hold up its others."""
+    """About four keys share it. Only one is unlogged: two on one lock do hold up its others."""
     run = home.start("--txn-inline-commands", inline_commands)
-    batches = [range(start, start + 1000) for start in range(0, 20_000, 1000)]
+    batches = [range(start, start + 3000) for start in range(0, 60_000, 3000)]
     run.client.pipeline(("MSET", *(word for n in batch for word in (n, 1))) for batch in batches)
     writer, *readers = (run.connect() for _ in range(len(batches) + 1))
-    writer.queue([("SET", f"new:{n}", 1) for n in range(8)])
+    writer.queue([("SET", "new", 1)])
     with run.disk.being("full"):
         writer.send("EXEC")
         run.await_info("aof_last_write_status", "err")
         for reader, batch in zip(readers, batches, strict=True):
             reader.queue([("EXISTS", *batch)])
             reader.send("EXEC")
-        wait_until(lambda: sum(reader.is_silent(0) for reader in readers) <= 2, "reads go on")
+        assert [reader.read() for reader in readers] == [[len(batch)] for batch in batches]
         assert writer.is_silent(0)
 
 
