@@ -4,10 +4,13 @@ Stopping a server is itself a check: it must exit with status 0, and its log mus
 sanitizer report.
 """
 
+import itertools
+import os
 import re
 import socket
 import subprocess
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -22,11 +25,19 @@ SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|FATAL|SUMMARY): \w+Sanitizer|runt
 PORT_ATTEMPTS = 5
 SHOWN_LOG_CHARS = 20_000
 
+# Below those that the kernel gives to outgoing connections, and dealt out among pytest's processes.
+WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+PORTS = range(12_000 + WORKER, 32_000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")))
+_turns = itertools.count(os.getpid() * 1000)
+
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    for _ in PORTS:
+        port = PORTS[next(_turns) % len(PORTS)]
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError("no port is free")
 
 
 class Server:
